@@ -1,0 +1,84 @@
+"""Home batteries flatten the neighbourhood's load (Pilz and Al-Fagih 2019)."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ecgames.columns import Column
+from ecgames.community import Community
+from ecgames.games.base import Constants, Game, GameSettings
+from ecgames.games.storage.participation import draw_participants
+from ecgames.section import Number
+
+
+def _money(name: str, meaning: str) -> Column:
+    return Column(name, "daily", "money", meaning, annual="sum", minimum=0)
+
+
+class Settings(GameSettings):
+    kind: Literal["storage"] = Field(description="Home batteries flatten the neighbourhood's load.")
+    planner: Literal["closed_form", "exact", "static"] = Field(
+        "closed_form",
+        description="`closed_form` is the paper's rule, which ignores the battery's limits. `exact` is the "
+        "equilibrium within them. `static` allows four moves per interval.",
+    )
+    participation: Number = Field(
+        1.0,
+        ge=0,
+        le=1,
+        description="Share of the members with a battery who take part. The rest lose their PV and battery.",
+    )
+    quadratic_per_kw2h: Number = Field(
+        0.0, ge=0, description="Supply cost per hour and squared kW of the total load (c2)."
+    )
+    linear_per_kwh: Number = Field(0.0, ge=0, description="Supply cost per kWh of the total load (c1).")
+    constant_per_h: Number = Field(0.0, ge=0, description="Supply cost per hour at any load (c0).")
+    solver: Literal["direct", "distributed"] = Field(
+        "direct",
+        description="`direct` solves for all players at once. With `distributed` they answer the broadcast "
+        "load until nothing moves. Not used by `static`.",
+    )
+    control: Literal["game", "central", "individual"] = Field(
+        "game",
+        description="Who plans under `exact`: the players together, a central planner, or each player as if "
+        "it were the only load.",
+    )
+
+    baseline: ClassVar[str] = "the same PV and billing, with the batteries idle"
+    columns: ClassVar[tuple[Column, ...]] = (
+        Column("participants", "daily", "count", "Members who take part", "INTEGER", "mean", minimum=0),
+        _money("supply_cost", "Cost of supplying the total load"),
+        _money("baseline_supply_cost", "Cost of supplying the baseline's total load"),
+        _money("participant_cost", "Sum of the bills of those who take part"),
+        _money("baseline_participant_cost", "Sum of the baseline bills of those who take part"),
+        Column("takes_part", "member", "1", "1 if the member takes part, else 0", "INTEGER"),
+    )
+
+    @property
+    def uses(self) -> frozenset[str]:
+        return frozenset({"pv", "battery", "tariff.import_per_kwh"})
+
+    @property
+    def ignored(self) -> frozenset[str]:
+        if self.planner == "exact":
+            return frozenset() if self.control == "game" else frozenset({"game.solver"})
+        return frozenset({"game.control", "game.solver"} if self.planner == "static" else {"game.control"})
+
+    def work_per_day_s(self, member_count: int, interval_count: int) -> float:
+        return 5e-8 * member_count * interval_count
+
+    def shape(self, community: Community) -> Community:
+        takes_part = draw_participants(community, self.participation)
+        left_out = community.batteries.present & ~takes_part
+        return replace(
+            community,
+            pv_scale=np.where(left_out, 0.0, community.pv_scale),
+            batteries=community.batteries.only(takes_part),
+        )
+
+    def build(self, community: Community, constants: Constants) -> Game:
+        from ecgames.games.storage.game import build_game
+
+        return build_game(self, community)
