@@ -1,0 +1,132 @@
+"""Members share one PV plant, with their batteries or by shifting their load (Kirsch 2024)."""
+
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ecgames.columns import Column
+from ecgames.community import Community
+from ecgames.days import Days
+from ecgames.games.base import Constants, Game, GameSettings
+from ecgames.section import Number, Section, Whole
+
+_BATTERY_KEYS = frozenset({"game.horizon", "game.wear_per_kw2h", "game.buffer"})
+_SHIFTING_KEYS = frozenset(
+    {"game.mismatch_per_kw2h", "game.local_use_per_kw2h", "game.shift_per_kw2h", "game.learning_rate"}
+)
+_ITERATION_KEYS = frozenset({"game.learning_rate", "game.max_iterations"})
+
+
+class Buffer(Section):
+    """A band for the state of charge that a plan may leave, at a price."""
+
+    low: Number = Field(0.2, ge=0, le=1, description="The band's lower edge, as a share of capacity.")
+    high: Number = Field(0.8, ge=0, le=1, description="The band's upper edge, as a share of capacity.")
+    weight: Number = Field(
+        0.001, ge=0, description="M: the penalty per hour on the square of the kWh outside the band."
+    )
+
+    @model_validator(mode="after")
+    def _edges_in_order(self) -> Self:
+        if self.low > self.high:
+            raise ValueError(f"low ({self.low:g}) is above high ({self.high:g}); swap them")
+        return self
+
+
+class Settings(GameSettings):
+    """Members share one PV plant, with their batteries or by shifting their load."""
+
+    kind: Literal["solar_sharing"]
+    flexibility: Literal["battery", "shifting"] = Field(
+        "battery", description="What members decide: their battery's use, or when in the day they consume."
+    )
+    horizon: Literal["day", "receding"] = Field(
+        "day", description="Plan each day once, or plan 24 hours at every step and apply the first."
+    )
+    control: Literal["game", "central", "individual"] = Field(
+        "game", description="The equilibrium, one planner, or each member as if the plant were its own."
+    )
+    solver: Literal["direct", "distributed"] = Field(
+        "direct", description="Solve the game at once, or by members who see only broadcast sums and prices."
+    )
+    billing: Literal["time_of_use", "bill_sharing"] = Field(
+        "time_of_use", description="Share the energy cost at each interval's mean price, or at the day's."
+    )
+    wear_per_kw2h: Number = Field(
+        0.0, ge=0, description="C_cyc: the cost of the squared power that enters or leaves a battery's store."
+    )
+    buffer: Buffer | None = Field(None, description="A soft band for the batteries' state of charge.")
+    mismatch_per_kw2h: Number = Field(
+        1.0, gt=0, description="B in `shifting`: the weight on solar power that the community leaves unused."
+    )
+    local_use_per_kw2h: Number = Field(
+        0.01, gt=0, description="D in `shifting`: the small weight on a member's own use of solar power."
+    )
+    shift_per_kw2h: Number = Field(
+        0.1, gt=0, description="R in `shifting`: the weight on the load that a member moves."
+    )
+    learning_rate: Number | None = Field(
+        None, gt=0, le=1, description="Of the distributed `shifting` solver; by default 2 / (members + 2)."
+    )
+    max_iterations: Whole = Field(
+        20_000, ge=1, le=1_000_000, description="The most iterations of a distributed algorithm in one solve."
+    )
+
+    baseline: ClassVar[str] = "batteries idle and no load shifted"
+    columns: ClassVar[tuple[Column, ...]] = (
+        Column("solar_cost", "daily", "money", "What members pay for the plant's energy", annual="sum"),
+        Column("grid_cost", "daily", "money", "What members pay for energy from the grid", annual="sum"),
+        Column("battery_wear_cost", "daily", "money", "Wear of the members' batteries", annual="sum"),
+        Column("feed_in_revenue", "daily", "money", "What the plant earns from the grid", annual="sum"),
+        Column(
+            "baseline_feed_in_revenue", "daily", "money", "What it would earn in the baseline", annual="sum"
+        ),
+        Column("baseline_self_consumption", "daily", "1", "Self-consumption in the baseline", maximum=1),
+        Column("planned_solar_kwh", "interval", "kWh", "Planned use of the shared plant's energy"),
+    )
+
+    @property
+    def uses(self) -> frozenset[str]:
+        tariff = {"tariff.import_per_kwh", "tariff.export_per_kwh", "tariff.local_buy_per_kwh"}
+        return frozenset({"shared.pv", *tariff, *(["battery"] if self.flexibility == "battery" else [])})
+
+    @property
+    def ignored(self) -> frozenset[str]:
+        keys = {"battery.taper_kwh", "battery.inverter_efficiency"}
+        keys |= _SHIFTING_KEYS if self.flexibility == "battery" else _BATTERY_KEYS
+        if self.control != "game":
+            keys.add("game.solver")
+        return frozenset(keys if self.is_distributed else keys | _ITERATION_KEYS)
+
+    @property
+    def is_distributed(self) -> bool:
+        return self.control == "game" and self.solver == "distributed"
+
+    @property
+    def carries_state(self) -> bool:
+        return self.flexibility == "battery"
+
+    @property
+    def replans(self) -> bool:
+        return self.flexibility == "battery" and self.horizon == "receding"
+
+    def refusals(self, community: Community, days: Days) -> list[str]:
+        batteries, duration_h = community.batteries, np.unique(days.duration_h)
+        leak_kw = batteries.min_kwh[:, None] * (1 - batteries.retention(duration_h)) / duration_h
+        needed_kw = leak_kw.max(axis=1) / batteries.charge_efficiency
+        return [
+            f"the battery of member {community.names[member]} needs {needed_kw[member]:.3g} kW to hold its "
+            f"min_soc against self-discharge, and its charge_kw is {batteries.charge_kw[member]:g}; "
+            "raise charge_kw, or lower min_soc or self_discharge_per_h"
+            for member in np.flatnonzero(needed_kw > batteries.charge_kw)
+        ]
+
+    def build(self, community: Community, constants: Constants) -> Game:
+        if self.flexibility == "shifting":
+            from ecgames.games.solar_sharing.shifting_game import ShiftingGame
+
+            return ShiftingGame(self, community)
+        from ecgames.games.solar_sharing.battery_game import BatteryGame
+
+        return BatteryGame(self, community)
