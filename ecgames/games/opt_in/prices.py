@@ -1,0 +1,44 @@
+"""The connected members' price line, and the solar peak hours of those who stay out."""
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from ecgames.errors import InputError
+
+_REMEDY = "set game.slope_per_kw2h and game.base_per_kwh"
+
+
+def calibrated_price(load_kw: Floats, import_per_kwh: Floats) -> tuple[float, float]:
+    """Slope and base of the line from (lowest load, off-peak price) to (highest load, peak price).
+
+    Section 4.1. Intervals without a reading are NaN.
+    """
+    known = np.isfinite(load_kw) & np.isfinite(import_per_kwh)
+    if not known.any():
+        raise InputError(
+            f"calibration: the span has no readings to calibrate prices on; move it, or {_REMEDY}"
+        )
+    low_kw, high_kw = float(load_kw[known].min()), float(load_kw[known].max())
+    off_peak, peak = float(import_per_kwh[known].min()), float(import_per_kwh[known].max())
+    if peak - off_peak <= 1e-12:
+        return 0.0, off_peak
+    if high_kw - low_kw <= 1e-9 * high_kw:
+        raise InputError(
+            f"game: prices cannot be calibrated on a load that is always {low_kw:g} kW; {_REMEDY}"
+        )
+    slope = (peak - off_peak) / (high_kw - low_kw)
+    base = off_peak - slope * low_kw
+    if base < -1e-12 and off_peak >= 0:
+        raise InputError(
+            f"game: the line from {off_peak:g} per kWh at {low_kw:.4g} kW to {peak:g} at {high_kw:.4g} kW "
+            f"starts at {base:.3g}, so it would pay connected members to import; {_REMEDY} "
+            f"({peak / high_kw:.3g} and 0 keep the peak price)"
+        )
+    return slope, base
+
+
+def solar_peak_prices(import_per_kwh: Floats, pv_kwh: Floats, duration_h: Floats) -> Floats:
+    """Section 3.1.4: the day's highest price while PV is at most its daily mean, else its lowest."""
+    mean_kw = pv_kwh.sum() / duration_h.sum()
+    is_peak = pv_kwh / duration_h <= mean_kw * (1 + 1e-12)  # rounding must not decide a tie
+    return np.where(is_peak, import_per_kwh.max(), import_per_kwh.min())

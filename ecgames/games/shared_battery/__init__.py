@@ -1,0 +1,132 @@
+"""One battery, uncertain sun and demand, chance constraints (Yadollahi, Kebriaei and Soudjani)."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ecgames.columns import Column
+from ecgames.community import Community
+from ecgames.days import Days
+from ecgames.games.base import Constants, Game, GameSettings
+from ecgames.section import Number, Section, Whole
+
+_Probability = Annotated[Number, Field(gt=0, le=1)]
+_Sides = tuple[_Probability, _Probability]
+
+
+class Risk(Section):
+    """The accepted probability of breaking each constraint, as [below, above]."""
+
+    soc: _Sides = Field((0.05, 0.05), description="Of a state below min_soc or above max_soc, per interval")
+    final: _Sides = Field((0.05, 0.05), description="Of ending the day below or above the final band")
+    grid: _Sides = Field((0.05, 0.05), description="Of exporting, or importing over the limit, per interval")
+
+
+def _share(name: str, meaning: str) -> Column:
+    return Column(name, "daily", "1", meaning, annual="mean", minimum=0, maximum=1)
+
+
+def _energy(name: str, meaning: str) -> Column:
+    return Column(name, "daily", "kWh", meaning, annual="sum", minimum=0)
+
+
+class Settings(GameSettings):
+    """Members plan their draws from one battery that shared PV charges, within chance constraints."""
+
+    kind: Literal["shared_battery"]
+    solver: Literal["direct", "distributed"] = Field(
+        "direct", description="Minimise the potential, or run the preconditioned forward-backward algorithm"
+    )
+    control: Literal["game", "central", "individual"] = Field(
+        "game",
+        description="The equilibrium, the least sum of bills, or each member alone with an equal share of "
+        "every limit",
+    )
+    planning: Literal["stochastic", "low_demand", "high_demand"] = Field(
+        "stochastic",
+        description="Keep the chance constraints' margins, or plan without any for the mean PV and the "
+        "lowest or highest demand",
+    )
+    slope_per_kw2h: Number = Field(
+        0.0, ge=0, description="Rise of the tariff per kW of the community's grid load (k_c)"
+    )
+    wear_per_kw2h: Number = Field(0.0, ge=0, description="Wear cost of a member's squared draw (alpha)")
+    wear_per_kwh: Number = Field(0.0, ge=0, description="Wear cost of each kWh drawn (beta)")
+    uncertainty: Number = Field(
+        0.0, ge=0, le=1, description="Half width of the range of demand and PV, as a share of the forecast"
+    )
+    dependence: Number = Field(
+        0.5,
+        ge=0.5,
+        description="Half the number of groups of independent errors (nu): 0.5 if all are independent",
+    )
+    final_soc: Number | None = Field(
+        None, ge=0, le=1, description="The state at which a day should end, as a share of capacity"
+    )
+    final_band: Number = Field(
+        0.0, ge=0, le=1, description="How far from final_soc it may end, as a share of capacity"
+    )
+    grid_limit_kw: Number | None = Field(None, ge=0, description="The most that the community may import")
+    risk: Risk = Field(Risk(), description="The accepted probabilities of breaking the constraints")
+    max_iterations: Whole = Field(
+        1_000_000, ge=1, le=1_000_000_000, description="The distributed solver's limit for one day"
+    )
+
+    baseline: ClassVar[str] = "the battery is not used"
+    columns: ClassVar[tuple[Column, ...]] = (
+        Column("planned_draw_kwh", "interval", "kWh", "Planned draw from the shared battery", minimum=0),
+        Column("planned_curtailed_kwh", "interval", "kWh", "Planned curtailment of shared PV", minimum=0),
+        _share("soc_broken_share", "Share of intervals that ended beyond min_soc or max_soc"),
+        _share("soc_risk", "The accepted probability of that, below and above together"),
+        _share("final_broken_share", "1 if the day ended outside the final band, else 0"),
+        _share("final_risk", "The accepted probability of that, below and above together"),
+        _share("grid_broken_share", "Share of intervals in which the community exported or passed its limit"),
+        _share("grid_risk", "The accepted probability of that, below and above together"),
+        _energy("beyond_limits_kwh", "How far the plan went beyond the state and grid limits with margins"),
+        _energy("beyond_final_kwh", "How far the plan went beyond the final band with its margins"),
+        _energy("unserved_draw_kwh", "Planned draws that an empty battery could not serve"),
+    )
+
+    @model_validator(mode="after")
+    def _distributed_has_curvature(self) -> Self:
+        if self.is_distributed and not (self.slope_per_kw2h or self.wear_per_kw2h):
+            raise ValueError("solver: distributed needs slope_per_kw2h or wear_per_kw2h above 0")
+        return self
+
+    @property
+    def is_distributed(self) -> bool:
+        return self.solver == "distributed" and self.control == "game"
+
+    @property
+    def uses(self) -> frozenset[str]:
+        return frozenset({"shared.pv", "shared.battery", "tariff.import_per_kwh"})
+
+    @property
+    def ignored(self) -> frozenset[str]:
+        keys = {f"shared.battery.{key}" for key in ("charge_kw", "taper_kwh", "inverter_efficiency")}
+        if self.control != "game":
+            keys.add("game.solver")
+        if not self.is_distributed:
+            keys.add("game.max_iterations")
+        if self.final_soc is None:
+            keys.add("game.final_band")
+        if self.planning != "stochastic":
+            keys.add("game.dependence")
+        return frozenset(keys)
+
+    def refusals(self, community: Community, days: Days) -> list[str]:
+        battery = community.shared_battery
+        if not battery.present[0]:
+            return ["shared.battery: this game needs one; add shared: {battery: {capacity_kwh: ...}}"]
+        low, high = (float(kwh[0] / battery.capacity_kwh[0]) for kwh in (battery.min_kwh, battery.max_kwh))
+        if self.final_soc is not None and not low - 1e-9 <= self.final_soc <= high + 1e-9:
+            return [
+                f"game.final_soc: {self.final_soc:g} lies outside the shared battery's min_soc and max_soc; "
+                f"choose a value from {low:g} to {high:g}"
+            ]
+        return []
+
+    def build(self, community: Community, constants: Constants) -> Game:
+        from ecgames.games.shared_battery.game import SharedBattery
+
+        return SharedBattery(self, community)
