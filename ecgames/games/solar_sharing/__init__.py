@@ -18,6 +18,10 @@ _SHIFTING_KEYS = frozenset(
 _ITERATION_KEYS = frozenset({"game.learning_rate", "game.max_iterations"})
 
 
+def _money(name: str, meaning: str) -> Column:
+    return Column(name, "daily", "money", meaning, annual="sum")
+
+
 class Buffer(Section):
     """A band for the state of charge that a plan may leave, at a price."""
 
@@ -70,19 +74,18 @@ class Settings(GameSettings):
         None, gt=0, le=1, description="Of the distributed `shifting` solver; by default 2 / (members + 2)."
     )
     max_iterations: Whole = Field(
-        20_000, ge=1, le=1_000_000, description="The most iterations of a distributed algorithm in one solve."
+        5000, ge=1, le=100_000, description="Per distributed solve; Algorithm 2 may take 100 times as many."
     )
 
     baseline: ClassVar[str] = "batteries idle and no load shifted"
     columns: ClassVar[tuple[Column, ...]] = (
-        Column("solar_cost", "daily", "money", "What members pay for the plant's energy", annual="sum"),
-        Column("grid_cost", "daily", "money", "What members pay for energy from the grid", annual="sum"),
-        Column("battery_wear_cost", "daily", "money", "Wear of the members' batteries", annual="sum"),
-        Column("feed_in_revenue", "daily", "money", "What the plant earns from the grid", annual="sum"),
-        Column(
-            "baseline_feed_in_revenue", "daily", "money", "What it would earn in the baseline", annual="sum"
-        ),
-        Column("baseline_self_consumption", "daily", "1", "Self-consumption in the baseline", maximum=1),
+        _money("solar_cost", "What members pay for the shared plant's energy"),
+        _money("import_cost", "What members pay for energy from the public grid"),
+        _money("battery_wear_cost", "Wear of the members' batteries"),
+        _money("feed_in_revenue", "What the shared plant earns from the public grid; in no bill"),
+        _money("baseline_feed_in_revenue", "What the shared plant would earn from the grid in the baseline"),
+        Column("baseline_export_kwh", "daily", "kWh", "Export in the baseline", annual="sum", minimum=0),
+        Column("gradient_iterations", "daily", "count", "Iterations of Algorithm 2", "INTEGER", "mean"),
         Column("planned_solar_kwh", "interval", "kWh", "Planned use of the shared plant's energy"),
     )
 

@@ -1,0 +1,161 @@
+"""The battery game of section 4, day-ahead or in receding horizon."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from ecgames.community import Community
+from ecgames.convex.solver import Solver
+from ecgames.days import Days
+from ecgames.games.base import Game, Memo
+from ecgames.games.flows import one_way, states_kwh
+from ecgames.games.solar_sharing import Settings, bills, outlook
+from ecgames.games.solar_sharing.battery_problem import BatteryProblem
+from ecgames.games.solar_sharing.common_price import Agreement, agree
+from ecgames.games.solar_sharing.execution import Execution
+from ecgames.outcome import Decisions, Plan, Schedule, Settlement
+
+
+class _Planner:
+    """Solves one day's horizons in turn, and keeps their figures."""
+
+    def __init__(self, method: str, max_iterations: int) -> None:
+        self.method = method
+        self.max_iterations = max_iterations
+        self.solver = Solver()
+        self.gaps: list[float] = []
+        self.agreements: list[Agreement] = []
+
+    def moves_kwh(self, task: BatteryProblem) -> Floats:
+        problem = task.with_plant(shared=self.method != "individual")
+        if self.method == "distributed":
+            last = self.agreements[-1] if self.agreements else None
+            self.agreements.append(agree(task, self.solver, self.max_iterations, last))
+            move_kwh = self.agreements[-1].move_kwh
+            self.gaps.append(self.solver.nash_gap(problem, _variables(task, move_kwh)).max())
+            return move_kwh
+        solution = task.solve(self.solver, problem)
+        if self.method == "direct":
+            self.gaps.append(self.solver.nash_gap(problem, solution).max())
+        return solution["charge"] - solution["discharge"]
+
+    def plan(self, planned_kwh: Floats) -> Plan:
+        daily = {"solver_fallbacks": float(self.solver.fallbacks)}
+        longest = max((agreement.residuals_kwh for agreement in self.agreements), key=len, default=None)
+        if longest:
+            daily["iterations"] = sum(len(agreement.residuals_kwh) for agreement in self.agreements)
+        return Plan(
+            {"planned_battery_kwh": planned_kwh},
+            nash_gap=float(max(self.gaps, default=np.nan)),
+            claims_equilibrium=all(agreement.converged for agreement in self.agreements),
+            residuals=np.array(longest) if longest else None,
+            daily=daily,
+        )
+
+
+def _variables(task: BatteryProblem, move_kwh: Floats) -> dict[str, Floats]:
+    """All that follows from the batteries' moves, by its name in the problem."""
+    charge_kwh, discharge_kwh = one_way(move_kwh)
+    soc_kwh = states_kwh(task.batteries, task.outlook.duration_h, task.soc_kwh, move_kwh)
+    import_kwh = np.maximum((task.outlook.demand_kwh + move_kwh).sum(axis=0) - task.outlook.sun_kwh, 0.0)
+    values = {"charge": charge_kwh, "discharge": discharge_kwh, "soc": soc_kwh, "import": import_kwh}
+    if task.buffer is not None:
+        capacity_kwh = task.batteries.capacity_kwh[:, None]
+        safe_kwh = np.clip(soc_kwh, task.buffer.low * capacity_kwh, task.buffer.high * capacity_kwh)
+        values["outside"] = soc_kwh - safe_kwh
+    return values
+
+
+class BatteryGame(Game):
+    def __init__(self, settings: Settings, community: Community) -> None:
+        self._settings = settings
+        self._community = community
+        self._row_count = len(community.row_names)
+        own_way = "distributed" if settings.is_distributed else "direct"
+        self._method = "individual" if settings.control == "individual" else own_way
+
+    def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
+        plan = self._plan_by(self._method, day, soc_kwh, memo)
+        return plan if self._settings.control == "game" else replace(plan, claims_equilibrium=False)
+
+    def execute(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Schedule:
+        size = self._community.size
+        execution = Execution(self._community.batteries, day)
+        move_kwh, reached_kwh = execution.follow(soc_kwh[:size], decisions["planned_battery_kwh"][:size])
+        charge_kwh, discharge_kwh = one_way(move_kwh)
+        return bills.metered(
+            day,
+            day.actual.demand_kwh + move_kwh,
+            self._row_count,
+            demand_kwh=day.actual.demand_kwh,
+            charge_kwh=charge_kwh,
+            discharge_kwh=discharge_kwh,
+            soc_kwh=reached_kwh,
+        )
+
+    def settle(
+        self, day: Days, soc_kwh: Floats, decisions: Decisions, schedule: Schedule, memo: Memo
+    ) -> Settlement:
+        settlement = self._bills(day, schedule)
+        if self._method == "direct":
+            return replace(settlement, optimal_cost=float(settlement.bill.sum()))
+        if self._method == "individual" and self._settings.replans:
+            # From these states a planner would also buy for the morrow, so its day is no yardstick.
+            return settlement
+        central = self.execute(day, soc_kwh, self._plan_by("direct", day, soc_kwh, memo).decisions)
+        return replace(settlement, optimal_cost=float(self._bills(day, central).bill.sum()))
+
+    def deviation_gains(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Floats:
+        from ecgames.games.solar_sharing.second_opinion import BatteryOpinion
+
+        size = self._community.size
+        opinion = BatteryOpinion(self._settings, self._community)
+        planned_kwh = decisions["planned_battery_kwh"][:size]
+        if not self._settings.replans:
+            return opinion.gains(outlook.of_day(day), soc_kwh[:size], planned_kwh)
+        reached_kwh = np.column_stack([soc_kwh, self.execute(day, soc_kwh, decisions).soc_kwh])[:size]
+        gains: Floats = np.max(
+            [
+                opinion.gains(ahead, reached_kwh[:, interval], planned_kwh[:, [interval]])
+                for interval, ahead in enumerate(outlook.receding(day))
+            ],
+            axis=0,
+        )
+        return gains
+
+    def _plan_by(self, method: str, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
+        settings = self._settings
+        seen = (day.actual.demand_kwh, day.actual.shared_pv_kwh) if settings.replans else ()
+        key = (
+            (settings.kind, method, settings.horizon, settings.wear_per_kw2h, settings.buffer),
+            settings.max_iterations if method == "distributed" else None,
+            *(array.tobytes() for array in (soc_kwh, *seen)),
+        )
+        return memo.once(day, key, lambda: self._solve(method, day, soc_kwh[: self._community.size]))
+
+    def _solve(self, method: str, day: Days, soc_kwh: Floats) -> Plan:
+        settings, batteries = self._settings, self._community.batteries
+        planner = _Planner(method, settings.max_iterations)
+
+        def moves_kwh(ahead: outlook.Outlook, start_kwh: Floats) -> Floats:
+            task = BatteryProblem(batteries, settings.wear_per_kw2h, settings.buffer, ahead, start_kwh)
+            return planner.moves_kwh(task)
+
+        if settings.replans:
+            execution, planned_kwh = Execution(batteries, day), np.empty(day.forecast.demand_kwh.shape)
+            for interval, ahead in enumerate(outlook.receding(day)):
+                planned_kwh[:, interval] = moves_kwh(ahead, soc_kwh)[:, 0]
+                _, soc_kwh = execution.step(interval, soc_kwh, planned_kwh[:, interval])
+        else:
+            planned_kwh = moves_kwh(outlook.of_day(day), soc_kwh)
+        return planner.plan(bills.rows(planned_kwh, self._row_count))
+
+    def _bills(self, day: Days, schedule: Schedule) -> Settlement:
+        community = self._community
+        through_kwh = (
+            schedule.charge_kwh * community.per_row("charge_efficiency")[:, None]
+            + schedule.discharge_kwh / community.per_row("discharge_efficiency")[:, None]
+        )
+        wear = self._settings.wear_per_kw2h * (through_kwh**2 / day.duration_h).sum(axis=1)  # (48)
+        return bills.settle(self._settings.billing, day, schedule, wear)

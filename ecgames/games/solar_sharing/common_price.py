@@ -1,0 +1,95 @@
+"""The battery game's distributed solver: members answer one common price for the solar energy.
+
+Plain best responses stop wherever the sun is all taken, however it is split. So the coordinator broadcasts
+a scarcity price instead, between 0 and the grid's premium, and moves it with the sum of the loads. Each
+member answers from its own data, near its last answer. This is the primal-dual splitting of Chambolle and
+Pock, whose fixed points are the variational equilibria.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from ecgames.convex.form import Problem
+from ecgames.convex.proximal import Proximal
+from ecgames.convex.solver import Solver
+from ecgames.games.flows import one_way
+from ecgames.games.solar_sharing.battery_problem import BatteryProblem
+
+SETTLED_KWH = 2e-7  # over 1 + the mean load of a member in an interval
+_OVERLAP_KWH = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """Where the exchange of prices and loads ended."""
+
+    move_kwh: Floats  # (member, interval): charge less discharge
+    scarcity_per_kwh: Floats  # (interval,)
+    residuals_kwh: list[float]
+    converged: bool
+
+
+def agree(task: BatteryProblem, solver: Solver, max_iterations: int, last: Agreement | None) -> Agreement:
+    """Iterate to the equilibrium. `last` is the agreement of one interval earlier, as a place to start."""
+    steps = len(task.outlook.duration_h)
+    if last is None:
+        move_kwh, price = np.zeros(task.outlook.demand_kwh.shape), task.outlook.premium_per_kwh / 2
+    else:
+        later = np.minimum(np.arange(1, steps + 1), len(last.scarcity_per_kwh) - 1)
+        move_kwh, price = last.move_kwh[:, later], last.scarcity_per_kwh[later]
+    gain = task.batteries.charge_efficiency[:, None]
+    loss = 1 / task.batteries.discharge_efficiency[:, None]
+    problem, residuals_kwh = task.without_plant(), list[float]()
+    while True:
+        left = max_iterations - len(residuals_kwh)
+        answer, price, trace_kwh, converged = _iterate(task, problem, solver, move_kwh, price, left)
+        residuals_kwh += trace_kwh
+        # One flow with the same effect on the state is always within the battery's limits.
+        stored_kwh, drawn_kwh = one_way(gain * answer["charge"] - loss * answer["discharge"])
+        move_kwh = stored_kwh / gain - drawn_kwh / loss
+        burning = np.abs(move_kwh - answer["move"]) > _OVERLAP_KWH
+        if not burning.any() or len(residuals_kwh) == max_iterations:
+            return Agreement(move_kwh, price, residuals_kwh, converged and not burning.any())
+        problem = problem.within(
+            {
+                "charge": (0.0, np.where(burning & (move_kwh < 0), 0.0, np.inf)),
+                "discharge": (0.0, np.where(burning & (move_kwh >= 0), 0.0, np.inf)),
+            }
+        )
+
+
+def _iterate(
+    task: BatteryProblem, problem: Problem, solver: Solver, move_kwh: Floats, price: Floats, most: int
+) -> tuple[dict[str, Floats], Floats, list[float], bool]:
+    outlook = task.outlook
+    premium, players = outlook.premium_per_kwh, max(1, int(task.batteries.present.sum()))
+    surplus_kwh = outlook.sun_kwh - outlook.demand_kwh.sum(axis=0)
+    weight = _weight_per_kwh2(task)
+    members = Proximal(solver, problem, {"move": weight})
+    settled_kwh = SETTLED_KWH * (1 + outlook.demand_kwh.mean())
+    residuals_kwh = []
+    for _ in range(most):
+        answer = members.step({"move": move_kwh}, {"move": price})
+        change_kwh = answer["move"] - move_kwh
+        excess_kwh = (answer["move"] + change_kwh).sum(axis=0) - surplus_kwh
+        new_price = np.clip(price + weight / players * excess_kwh, 0.0, premium)
+        unmet_kwh = (new_price - price) * players / weight
+        residuals_kwh.append(float(max(np.abs(change_kwh).max(), np.abs(unmet_kwh).max())))
+        move_kwh, price = answer["move"], new_price
+        if residuals_kwh[-1] <= settled_kwh:
+            break
+    return answer, price, residuals_kwh, residuals_kwh[-1] <= settled_kwh
+
+
+def _weight_per_kwh2(task: BatteryProblem) -> Floats:
+    """How firmly a member holds to its last answer. It sets the speed, not the result."""
+    outlook = task.outlook
+    typical_kw = max(outlook.demand_kwh.sum(axis=1).mean() / outlook.duration_h.sum(), 0.1)
+    price = max(outlook.premium_per_kwh.max(), 0.1 * np.abs(outlook.import_per_kwh).max()) or 1.0
+    weight: Floats = (A * task.wear_per_kw2h + B * price / typical_kw) / outlook.duration_h
+    return weight
+
+
+A, B = 2, 0.1

@@ -1,0 +1,101 @@
+"""The shifting game of section 3, as a day of plan, execution and bills."""
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from ecgames.community import Community
+from ecgames.convex.form import Cost, Row, Variable, build
+from ecgames.convex.solver import Solver
+from ecgames.days import Days
+from ecgames.games.base import Game, Memo
+from ecgames.games.solar_sharing import Settings, bills, outlook, shifting
+from ecgames.games.solar_sharing.shifting import Strategies, Weights
+from ecgames.outcome import Decisions, Plan, Schedule, Settlement
+
+_LONGEST_TRACE = 10_000
+
+
+def least_potential(weights: Weights, ahead: outlook.Outlook, solver: Solver) -> Strategies:
+    """Minimise the members' own terms of (10) plus the common term, counted once."""
+    demand_kwh, sun_kwh = ahead.demand_kwh, ahead.sun_kwh
+    total_kwh = demand_kwh.sum(axis=1, keepdims=True)
+    variables = {
+        "shift": Variable(-demand_kwh, total_kwh - demand_kwh),
+        # Nobody gains by claiming more than there is (section 3.4.2), so these bounds cut off no optimum.
+        "solar": Variable(0.0, np.minimum(total_kwh, sun_kwh)),
+        "unused": Variable(-sun_kwh, 2 * sun_kwh, shared=True),
+    }
+    rows = {
+        "daily energy": Row({"shift": 1.0}, equals=0.0, daily=True),
+        "solar within load": Row({"solar": 1.0, "shift": -1.0}, upper=demand_kwh),
+        "solar energy": Row({"solar": 1.0, "unused": 1.0}, equals=sun_kwh, shared=True),
+    }
+    per_kw2h = {"unused": weights.mismatch, "solar": weights.local_use, "shift": weights.shift}
+    cost = Cost(quadratic={name: weight / ahead.duration_h for name, weight in per_kw2h.items()})
+    members, steps = demand_kwh.shape
+    solution = solver.solve(build(members, steps, variables, rows, cost))
+    load_kwh = np.maximum(demand_kwh + solution["shift"], 0.0)
+    return Strategies(load_kwh, np.minimum(solution["solar"], load_kwh))
+
+
+def shifted_load_kwh(day: Days, planned_kwh: Floats) -> Floats:
+    """The planned shift on top of the real demand: never below zero, and with the real demand's total."""
+    demand_kwh = day.actual.demand_kwh
+    load_kwh = np.maximum(planned_kwh + (demand_kwh - day.forecast.demand_kwh), 0.0)
+    total_kwh = load_kwh.sum(axis=1, keepdims=True)
+    shares = load_kwh / np.where(total_kwh > 0, total_kwh, 1.0)
+    scaled_kwh: Floats = shares * demand_kwh.sum(axis=1, keepdims=True)
+    return scaled_kwh
+
+
+class ShiftingGame(Game):
+    def __init__(self, settings: Settings, community: Community) -> None:
+        self._settings = settings
+        self._community = community
+        self._row_count = len(community.row_names)
+        self._weights = Weights(
+            settings.mismatch_per_kw2h, settings.local_use_per_kw2h, settings.shift_per_kw2h
+        )
+
+    def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
+        settings, weights, ahead = self._settings, self._weights, outlook.of_day(day)
+        claims, residuals_kwh, daily = settings.control == "game", None, dict[str, float]()
+        if settings.control == "individual":
+            strategies = shifting.best_responses(weights, ahead, ahead.sun_kwh)
+        elif settings.is_distributed:
+            found = shifting.search(weights, ahead, settings.learning_rate, settings.max_iterations)
+            strategies, claims = found.strategies, found.converged
+            residuals_kwh = found.residuals_kwh[:_LONGEST_TRACE].copy()
+            daily = {"iterations": len(found.residuals_kwh), "gradient_iterations": found.gradient_iterations}
+        else:
+            # A planner adds up the members' costs, each of which holds the whole common term.
+            counted = self._community.size if settings.control == "central" else 1
+            solver = Solver()
+            strategies = least_potential(weights._replace(mismatch=counted * weights.mismatch), ahead, solver)
+            daily = {"solver_fallbacks": solver.fallbacks}
+        return Plan(
+            {
+                "planned_flexible_kwh": bills.rows(strategies.load_kwh, self._row_count),
+                "planned_solar_kwh": bills.rows(strategies.solar_kwh, self._row_count),
+            },
+            nash_gap=float(shifting.gains(weights, ahead, strategies).max()),
+            claims_equilibrium=claims,
+            residuals=residuals_kwh,
+            daily=daily,
+        )
+
+    def execute(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Schedule:
+        load_kwh = shifted_load_kwh(day, decisions["planned_flexible_kwh"][: self._community.size])
+        return bills.metered(day, load_kwh, self._row_count, flexible_kwh=load_kwh)
+
+    def settle(
+        self, day: Days, soc_kwh: Floats, decisions: Decisions, schedule: Schedule, memo: Memo
+    ) -> Settlement:
+        return bills.settle(self._settings.billing, day, schedule, np.zeros(self._row_count))
+
+    def deviation_gains(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Floats:
+        from ecgames.games.solar_sharing.second_opinion import shifting_gains
+
+        size = self._community.size
+        load_kwh, solar_kwh = decisions["planned_flexible_kwh"][:size], decisions["planned_solar_kwh"][:size]
+        return shifting_gains(self._settings, self._community.names, outlook.of_day(day), load_kwh, solar_kwh)
