@@ -6,7 +6,9 @@ from pydantic import Field
 
 from ecgames.columns import Column
 from ecgames.community import Community
+from ecgames.days import Days
 from ecgames.games.base import Constants, Game, GameSettings
+from ecgames.games.market.limits import member_faults, price_faults
 from ecgames.section import Whole
 
 
@@ -91,5 +93,10 @@ class Settings(GameSettings):
     def carries_state(self) -> bool:
         return False
 
+    def refusals(self, community: Community, days: Days) -> list[str]:
+        return price_faults(days, self.design == "pool") + member_faults(community, days)
+
     def build(self, community: Community, constants: Constants) -> Game:
-        raise NotImplementedError
+        from ecgames.games.market.game import Market
+
+        return Market(self, community)

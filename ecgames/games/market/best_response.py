@@ -1,0 +1,94 @@
+"""Each member's problem (23, 25) in cvxpy, in the paper's own variables: the second opinion on a plan."""
+
+import cvxpy as cp
+import numpy as np
+
+from ecgames.arrays import Floats
+from ecgames.community import Community
+from ecgames.days import Days
+from ecgames.games import oracle
+from ecgames.games.flows import Exchanges, split_net_load
+from ecgames.games.market import costs
+from ecgames.outcome import Decisions
+
+
+def deviation_gains(
+    community: Community, day: Days, decisions: Decisions, has_pool: bool, keys: Floats | None
+) -> Floats:
+    """What each member could take off its bill. `keys` is None under continuous billing."""
+    battery_kwh, flexible_kwh = decisions["planned_battery_kwh"], decisions["planned_flexible_kwh"]
+    net_kwh = day.forecast.demand_kwh + flexible_kwh + battery_kwh - day.forecast.pv_kwh
+    for member in range(community.size):
+        _check_plan(community, day, member, battery_kwh[member], flexible_kwh[member], net_kwh[member])
+    flows = split_net_load(net_kwh, costs.pool_is_open(day.prices, has_pool))
+    gains = np.array(
+        [_gain(community, day, member, flows, has_pool, keys is None) for member in range(community.size)]
+    )
+    return gains if keys is None else keys * gains
+
+
+def _gain(
+    community: Community, day: Days, member: int, flows: Exchanges, has_pool: bool, continuous: bool
+) -> float:
+    """The fall in the member's continuous bill (22), or else in the community's cost (16, 17)."""
+    hours, prices, steps = day.duration_h, day.prices, len(day.duration_h)
+    planned = Exchanges(*(flow[member] for flow in flows))
+    others_kwh = costs.net_load_kwh(flows).sum(axis=0) - costs.net_load_kwh(planned)
+    alpha, beta = prices.upstream_per_kw2h / hours, np.average(prices.peak_per_kw, weights=hours)
+
+    def cost(
+        imported: cp.Expression, exported: cp.Expression, bought: cp.Expression, sold: cp.Expression
+    ) -> cp.Expression:
+        """Without the terms that the member cannot change."""
+        net = imported + bought - exported - sold
+        energy = prices.import_per_kwh @ imported - prices.export_per_kwh @ exported
+        local = prices.local_buy_per_kwh @ bought - prices.local_sell_per_kwh @ sold
+        # Of alpha (l + others)^2, the continuous bill holds only alpha l (l + others).
+        upstream = alpha @ cp.square(net) + (1 if continuous else 2) * (alpha * others_kwh) @ net
+        return energy + local + upstream + beta * cp.max((imported + bought) / hours)
+
+    imported, exported, bought, sold = (cp.Variable(steps, nonneg=True) for _ in range(4))
+    initial_kwh = community.batteries.initial_kwh[member]
+    battery = oracle.battery(community.batteries, member, hours, initial_kwh, final_kwh=initial_kwh)
+    flexible, constraints = _appliances(community, day, member)
+    demand_kwh, pv_kwh = day.forecast.demand_kwh[member], day.forecast.pv_kwh[member]
+    constraints += [
+        *battery.constraints,
+        imported + bought - exported - sold == flexible + demand_kwh + battery.net_kwh - pv_kwh,  # (1)
+        # A plan may pass a limit by rounding, and then so may the answer to it.
+        exported + sold <= np.maximum(pv_kwh, planned.export_kwh + planned.local_out_kwh),  # (9)
+    ]
+    if np.isfinite(limit_kw := community.connection_kw[member]):
+        drawn_kwh = planned.import_kwh + planned.local_in_kwh
+        constraints.append(imported + bought <= np.maximum(limit_kw * hours, drawn_kwh))  # (8)
+    if has_pool:  # the others keep their trades, so (13) fixes the member's balance with the pool
+        constraints.append(bought - sold == planned.local_in_kwh - planned.local_out_kwh)
+    else:
+        constraints += [bought == 0, sold == 0]
+    least = oracle.minimise(cost(imported, exported, bought, sold), constraints)
+    return max(0.0, float(cost(*map(cp.Constant, planned)).value) - least)
+
+
+def _appliances(community: Community, day: Days, member: int) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """The member's flexible load, and equations 3 and 4."""
+    total, constraints = cp.Constant(np.zeros(len(day.duration_h))), []
+    for index in np.flatnonzero(community.appliances.owner == member):
+        load = cp.Variable(len(day.duration_h), nonneg=True)
+        constraints += [cp.sum(load) == day.appliance_kwh[index, 0], load <= day.appliance_cap_kwh[index]]
+        total = total + load
+    return total, constraints
+
+
+def _check_plan(
+    community: Community, day: Days, member: int, battery_kwh: Floats, flexible_kwh: Floats, net_kwh: Floats
+) -> None:
+    name, hours = f"member {community.names[member]}", day.duration_h
+    initial_kwh = community.batteries.initial_kwh[member]
+    oracle.check_battery_plan(name, battery_kwh, community.batteries, member, hours, initial_kwh, initial_kwh)
+    oracle.require(name, "its connection_kw", net_kwh - community.connection_kw[member] * hours)
+    oracle.require(name, "the limit of injection, its PV energy,", -net_kwh - day.forecast.pv_kwh[member])
+    # Only the appliances' sum is stored, so look for the nearest sum that they can make.
+    flexible, constraints = _appliances(community, day, member)
+    distance = cp.max(cp.abs(flexible - flexible_kwh))
+    missed_kwh = oracle.minimise(distance, constraints) if constraints else distance.value
+    oracle.require(name, "its appliances' energies and windows", missed_kwh)

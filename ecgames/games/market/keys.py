@@ -1,0 +1,49 @@
+"""The members' shares of the community's cost under `net` and `vcg` billing."""
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from ecgames.convex.form import Cost, Problem
+from ecgames.convex.solver import Solver
+from ecgames.games.market.problems import Homes, constraints
+
+_NOTHING = 1e-6  # weights that add up to less are the solver's noise
+
+
+def net_keys(solver: Solver, homes: Homes) -> Floats:
+    """Equation 20."""
+    return _shares(least_exchange_kwh(solver, homes), _NOTHING)
+
+
+def vcg_keys(solver: Solver, homes: Homes, social: Problem, least_cost: float) -> Floats:
+    """Equation 21."""
+    if social.members == 1:
+        return np.ones(1)
+    contributions = np.abs(least_cost - solver.costs_without_each(social))
+    return _shares(contributions, _NOTHING * (1 + abs(least_cost)))
+
+
+def least_exchange_kwh(solver: Solver, homes: Homes) -> Floats:
+    """The least sum of |net load| that each member can reach alone.
+
+    Without a surplus to place or a leak to make up for, a battery cannot lower that sum, which is then
+    the member's net consumption. Only the others need a solve.
+    """
+    net_kwh = homes.demand_kwh - homes.pv_kwh
+    least_kwh: Floats = np.abs(net_kwh).sum(axis=1) + homes.appliance_kwh.sum(axis=0)
+    batteries = homes.batteries
+    has_choice = batteries.present | homes.appliance_kwh.any(axis=0)
+    # A connection limit can force a lossy battery to run, and its losses then count.
+    unsettled = (net_kwh < 0).any(axis=1) | (homes.lossy & np.isfinite(homes.connection_kw))
+    unsettled = has_choice & (unsettled | (batteries.self_discharge_per_h > 0))
+    if unsettled.any():
+        some = homes.only(unsettled)
+        problem = constraints(some, together=False, with_peak=False)
+        exchange = Cost({"withdrawal": 1.0, "injection": 1.0})
+        least_kwh[unsettled] = solver.solve(problem.with_cost(exchange), exclusive=some.one_way).member_costs
+    return least_kwh
+
+
+def _shares(weights: Floats, noise: float) -> Floats:
+    total = weights.sum()
+    return weights / total if total > noise else np.full(len(weights), 1 / len(weights))

@@ -1,0 +1,127 @@
+"""What rules out a study or a day, by member and constraint."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ecgames.arrays import Bools, Floats
+from ecgames.community import Community
+from ecgames.days import Days
+from ecgames.games.market.costs import SAME_PRICE
+
+_SLACK = 1e-9
+
+
+def price_faults(days: Days, has_pool: bool) -> list[str]:
+    """Prices under which the cost is not convex: its least value would need flows in both directions."""
+    prices, faults = days.prices, []
+    pairs = [("export_per_kwh", "import_per_kwh")]
+    if has_pool:
+        pairs.append(("local_sell_per_kwh", "local_buy_per_kwh"))
+    for selling, buying in pairs:
+        earned, paid = getattr(prices, selling), getattr(prices, buying)
+        if (wrong := earned > paid + SAME_PRICE).any():
+            first = wrong.argmax()
+            faults.append(
+                f"tariff.{selling} ({earned[first]:g}) is above tariff.{buying} ({paid[first]:g}) "
+                f"{_when(days, wrong)}, which rewards importing and exporting at once; "
+                f"keep {selling} at or below {buying} in every interval"
+            )
+    for name in ("upstream_per_kw2h", "peak_per_kw"):
+        if (wrong := getattr(prices, name) < 0).any():
+            faults.append(f"tariff.{name} is negative {_when(days, wrong)}; make it 0 or more")
+    return faults
+
+
+def _when(days: Days, intervals: Bools) -> str:
+    timeline, first, others = days.timeline, intervals.argmax(), intervals.sum() - 1
+    hour, minute = divmod(int(timeline.clock_minute[first]), 60)
+    when = f"on {timeline.day(timeline.day_of_interval[first])} at {hour:02}:{minute:02}"
+    return when + (f" and in {others} more interval{'s' * int(others > 1)}" if others else "")
+
+
+def member_faults(community: Community, days: Days) -> list[str]:
+    """The members who have a plan on none of the days. Days without readings do not count."""
+    timeline, limited = days.timeline, np.isfinite(community.connection_kw)
+    if not (limited.any() or community.batteries.self_discharge_per_h.any()):
+        return []
+    net_kwh = days.forecast.demand_kwh - days.forecast.pv_kwh
+    room_kwh = timeline.daily_sum(days.appliance_cap_kwh)
+    usable = np.isfinite(timeline.daily_sum(net_kwh)).all(axis=0)
+    usable &= (days.appliance_kwh <= room_kwh + _SLACK).all(axis=0)
+    if not usable.any():
+        return []
+
+    lengths_h = timeline.daily_sum(days.duration_h)
+    one_of_each = np.flatnonzero(usable)[np.unique(lengths_h[usable], return_index=True)[1]]
+    drained = np.all([_drains(community, days.day(index).duration_h) for index in one_of_each], axis=0)
+
+    # Most members show at once that some day works: with an idle battery and evenly spread appliances.
+    share = days.appliance_kwh / np.where(room_kwh > 0, room_kwh, 1.0)
+    np.add.at(
+        net_kwh, community.appliances.owner, share[:, timeline.day_of_interval] * days.appliance_cap_kwh
+    )
+    plain_kw = timeline.daily_max(net_kwh / days.duration_h)[:, usable]
+    needed_kw = np.where(community.batteries.self_discharge_per_h > 0, np.inf, plain_kw.min(axis=1))
+    for index in np.flatnonzero(usable):
+        doubtful = ~drained & _exceeds(needed_kw, community.connection_kw)
+        if not doubtful.any():
+            break
+        day = days.day(index)
+        doubtful &= ~_drains(community, day.duration_h)
+        needed_kw[doubtful] = np.minimum(needed_kw[doubtful], _least_peak_kw(community, day, doubtful))
+    return _describe(community, drained, needed_kw, " even on its easiest day")
+
+
+def day_faults(community: Community, day: Days) -> list[str]:
+    """Why a day has no plan."""
+    drained = _drains(community, day.duration_h)
+    doubtful = ~drained & np.isfinite(community.connection_kw)
+    needed_kw = np.zeros(community.size)
+    needed_kw[doubtful] = _least_peak_kw(community, day, doubtful)
+    return _describe(community, drained, needed_kw, "")
+
+
+def _describe(community: Community, drained: Bools, needed_kw: Floats, when: str) -> list[str]:
+    faults = [
+        f"the battery of member {community.names[member]} leaks faster than it can charge, so it cannot end "
+        "the day where it began; raise its charge_kw, or lower its self_discharge_per_h or initial_soc"
+        for member in np.flatnonzero(drained)
+    ]
+    appliances = community.appliances
+    for member in np.flatnonzero(~drained & _exceeds(needed_kw, community.connection_kw)):
+        own = ", ".join(appliances.names[index] for index in np.flatnonzero(appliances.owner == member))
+        loads = f"its demand and appliances ({own})" if own else "its demand"
+        enough_kw = np.ceil(needed_kw[member] * 100 - 1e-5) / 100
+        faults.append(
+            f"member {community.names[member]} needs a connection of {enough_kw:g} kW "
+            f"for {loads}{when}, but its connection_kw is {community.connection_kw[member]:g}; "
+            "raise that limit or lower the load"
+        )
+    return faults
+
+
+def _exceeds(needed_kw: Floats, limit_kw: Floats) -> Bools:
+    return needed_kw > limit_kw + 1e-6
+
+
+def _drains(community: Community, duration_h: Floats) -> Bools:
+    """Whose battery ends the day below its start although it charges all the time."""
+    batteries = community.batteries
+    soc_kwh = batteries.initial_kwh
+    for kept, hours in zip(batteries.retention(duration_h).T, duration_h, strict=True):
+        gain_kwh = batteries.charge_efficiency * batteries.charge_kw * hours
+        soc_kwh = np.minimum(kept * soc_kwh + gain_kwh, batteries.max_kwh)
+    return soc_kwh < batteries.initial_kwh - _SLACK
+
+
+def _least_peak_kw(community: Community, day: Days, members: Bools) -> Floats:
+    """The smallest connection with which each of `members` has a plan."""
+    from ecgames.convex.form import Cost  # the solver is slow to import, and most checks never get here
+    from ecgames.convex.solver import Solver
+    from ecgames.games.market.problems import Homes, constraints
+
+    if not members.any():
+        return np.zeros(0)
+    homes = replace(Homes.of(community, day), connection_kw=np.full(community.size, np.inf)).only(members)
+    return Solver().solve(constraints(homes, together=False).with_cost(Cost({"peak": 1.0}))).member_costs

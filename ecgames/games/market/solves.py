@@ -1,0 +1,105 @@
+"""A day's plans and keys. Each is solved once, for all the scenarios that need it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from ecgames.arrays import Floats
+from ecgames.community import Community
+from ecgames.convex.form import Cost, Infeasible, Problem
+from ecgames.convex.solver import Solver
+from ecgames.days import Days
+from ecgames.errors import InfeasibleError
+from ecgames.games.base import Memo
+from ecgames.games.market import keys, limits, problems
+from ecgames.outcome import Decisions
+
+_Value = TypeVar("_Value")
+_NAMED_AT_MOST = 3
+
+
+class Minimum(NamedTuple):
+    decisions: Decisions
+    value: float
+    gains: Floats  # per member, a bound on how far it could lower the value alone
+
+
+@dataclass(eq=False)
+class Solves:
+    """Everything here is computed from the forecasts."""
+
+    community: Community
+    day: Days
+    has_pool: bool
+    memo: Memo
+
+    def __post_init__(self) -> None:
+        self._fallbacks: dict[str, int] = {}
+
+    @property
+    def fallbacks(self) -> int:
+        """Those of the results asked for, whichever scenario solved them first."""
+        return sum(self._fallbacks.values())
+
+    @cached_property
+    def homes(self) -> problems.Homes:
+        return problems.Homes.of(self.community, self.day)
+
+    @cached_property
+    def constraints(self) -> Problem:
+        return problems.constraints(self.homes)
+
+    def baseline(self) -> Decisions:
+        def solve(solver: Solver) -> Decisions:
+            alone = self.constraints.alone().with_cost(problems.own_cost(self.day))
+            flattest = solver.solve(alone, [problems.unevenness(self.day)], self.homes.one_way)
+            return problems.decisions_of(self.homes, flattest)
+
+        return self._once("baseline", solve)
+
+    def optimum(self) -> Minimum:
+        """Problems 18 and 19."""
+        return self._minimum("optimum", problems.social_cost)
+
+    def continuous_equilibrium(self) -> Minimum:
+        """Problems 29 and 33."""
+        return self._minimum("continuous equilibrium", problems.continuous_potential)
+
+    def net_keys(self) -> Floats:
+        return self._once("net keys", lambda solver: keys.net_keys(solver, self.homes))
+
+    def vcg_keys(self) -> Floats:
+        def solve(solver: Solver) -> Floats:
+            social = self.constraints.with_cost(problems.social_cost(self.day, self.has_pool))
+            return keys.vcg_keys(solver, self.homes, social, self.optimum().value)
+
+        return self._once(f"vcg keys, pool {self.has_pool}", solve)
+
+    def _minimum(self, name: str, cost: Callable[[Days, bool], Cost]) -> Minimum:
+        def solve(solver: Solver) -> Minimum:
+            problem = self.constraints.with_cost(cost(self.day, self.has_pool))
+            solution = solver.solve(problem, exclusive=self.homes.one_way)
+            decisions = problems.decisions_of(self.homes, solution)
+            return Minimum(decisions, solution.cost, solver.nash_gap(problem, solution))
+
+        return self._once(f"{name}, pool {self.has_pool}", solve)
+
+    def _once(self, name: str, solve: Callable[[Solver], _Value]) -> _Value:
+        def counted() -> tuple[_Value, int]:
+            solver = Solver()
+            try:
+                return solve(solver), solver.fallbacks
+            except Infeasible as error:
+                raise InfeasibleError(self._explain(error)) from None
+
+        value, self._fallbacks[name] = self.memo.once(self.day, ("market", name), counted)
+        return value
+
+    def _explain(self, error: Infeasible) -> str:
+        faults = limits.day_faults(self.community, self.day)
+        if len(faults) > _NAMED_AT_MOST:
+            faults[_NAMED_AT_MOST:] = [f"{len(faults) - _NAMED_AT_MOST} more members have no plan either"]
+        if faults or error.member is None:
+            return ". ".join(faults) or str(error)
+        return f"member {self.community.names[error.member]} cannot meet its '{error.requirement}'"
