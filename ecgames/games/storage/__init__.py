@@ -10,7 +10,7 @@ from ecgames.columns import Column
 from ecgames.community import Community
 from ecgames.games.base import Constants, Game, GameSettings
 from ecgames.games.storage.participation import draw_participants
-from ecgames.section import Number
+from ecgames.section import Number, Whole
 
 
 def _money(name: str, meaning: str) -> Column:
@@ -45,6 +45,9 @@ class Settings(GameSettings):
         description="Who plans under `exact`: the players together, a central planner, or each player as if "
         "it were the only load.",
     )
+    max_iterations: Whole = Field(
+        5000, ge=1, le=1_000_000, description="The most rounds in a day for `exact` with `distributed`."
+    )
 
     baseline: ClassVar[str] = "the same PV and billing, with the batteries idle"
     columns: ClassVar[tuple[Column, ...]] = (
@@ -62,9 +65,20 @@ class Settings(GameSettings):
 
     @property
     def ignored(self) -> frozenset[str]:
-        if self.planner == "exact":
-            return frozenset() if self.control == "game" else frozenset({"game.solver"})
-        return frozenset({"game.control", "game.solver"} if self.planner == "static" else {"game.control"})
+        counts = {
+            "game.control": self.planner == "exact",
+            "game.solver": self._offers_solvers,
+            "game.max_iterations": self.planner == "exact" and self.is_distributed,
+        }
+        return frozenset(key for key, counted in counts.items() if not counted)
+
+    @property
+    def _offers_solvers(self) -> bool:
+        return self.planner == "closed_form" or (self.planner == "exact" and self.control == "game")
+
+    @property
+    def is_distributed(self) -> bool:
+        return self._offers_solvers and self.solver == "distributed"
 
     def work_per_day_s(self, member_count: int, interval_count: int) -> float:
         return 5e-8 * member_count * interval_count

@@ -1,5 +1,7 @@
 """The storage game: one execution and one billing behind three planners."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ecgames.arrays import Floats
@@ -10,12 +12,11 @@ from ecgames.games.base import Game, Memo
 from ecgames.games.storage import Settings
 from ecgames.games.storage.bills import settle_days
 from ecgames.games.storage.kernels import OUTPUTS, battery_table, play_days
+from ecgames.games.storage.outlook import Outlook
+from ecgames.games.storage.sweeps import NO_FIXED_POINT, sweep_rule
 from ecgames.outcome import Decisions, Outcome, Plan, Schedule, Settlement
 
 PLANNED = "planned_battery_kwh"
-NO_FIXED_POINT = (
-    "the closed-form rule reaches no fixed point with batteries this lossy; use game.planner: exact"
-)
 
 
 class StorageGame(Game):
@@ -58,7 +59,20 @@ class StorageGame(Game):
         )
 
     def deviation_gains(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Floats:
-        raise NotImplementedError
+        from ecgames.games.storage.oracle import deviation_gains
+
+        return deviation_gains(self.settings, self.community, day, soc_kwh, decisions[PLANNED])
+
+    def _outlook(self, day: Days, soc_kwh: Floats) -> Outlook:
+        return Outlook.of(self.community.batteries, day, soc_kwh)
+
+    def _decisions(self, flow_kwh: Floats) -> Decisions:
+        planned_kwh = np.zeros((self.community.size, flow_kwh.shape[1]))
+        planned_kwh[self.players] = flow_kwh
+        return {PLANNED: planned_kwh}
+
+    def _swept(self, flow_kwh: Floats, moves_kwh: Floats) -> Plan:
+        return Plan(self._decisions(flow_kwh), residuals=moves_kwh, daily={"iterations": len(moves_kwh)})
 
 
 class ClosedFormGame(StorageGame):
@@ -88,7 +102,33 @@ class ClosedFormGame(StorageGame):
         )
 
 
+class SweptGame(StorageGame):
+    def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
+        return self._swept(*sweep_rule(self._outlook(day, soc_kwh), self.community.size))
+
+
+class StaticGame(StorageGame):
+    def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
+        from ecgames.games.storage.static import static_plans
+
+        quadratic, linear = self.settings.quadratic_per_kw2h, self.settings.linear_per_kwh
+        if not (quadratic or linear):  # where load costs nothing, the players still flatten it
+            quadratic = 1.0
+        return self._swept(*static_plans(self._outlook(day, soc_kwh), quadratic, linear))
+
+
+class ExactGame(StorageGame):
+    def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
+        from ecgames.games.storage.exact import exact_plan
+
+        outlook = self._outlook(day, soc_kwh)
+        if not len(self.players):
+            return Plan(self._decisions(outlook.net_kwh), 0.0, self.settings.control == "game")
+        plan = exact_plan(self.settings, outlook)
+        return replace(plan, decisions=self._decisions(plan.decisions["flow_kwh"]))
+
+
 def build_game(settings: Settings, community: Community) -> Game:
-    if settings.planner != "closed_form":
-        raise NotImplementedError(settings.planner)
-    return ClosedFormGame(settings, community)
+    if settings.planner == "closed_form":
+        return (SweptGame if settings.is_distributed else ClosedFormGame)(settings, community)
+    return (ExactGame if settings.planner == "exact" else StaticGame)(settings, community)

@@ -37,6 +37,7 @@ VECTOR = types.Array(types.float64, 1, "A", readonly=True)
 MATRIX = types.Array(types.float64, 2, "A", readonly=True)
 INDICES = types.Array(types.int64, 1, "A", readonly=True)
 TABLE = types.float64[:, ::1]
+CURVE = types.float64(types.float64, types.float64, types.float64, types.float64)
 
 
 def battery_table(batteries: Batteries, players: Ints) -> Floats:
@@ -53,16 +54,14 @@ def weight_of_others(member_count: int, player_count: int) -> float:
     return 1 / max(member_count - 1, 2 if player_count == 2 else 1)
 
 
-@compiled
-def headroom_kwh(battery: Floats, player: int, soc_kwh: float, duration_h: float) -> float:
-    """(2): how far the charging curve rises from this state within the interval."""
-    capacity, taper, rate = battery[player, CAPACITY], battery[player, TAPER], battery[player, CHARGE_KW]
-    reach = soc_kwh + rate * duration_h
-    if taper < capacity and reach > taper and reach > soc_kwh:
-        knee = max(soc_kwh, taper)
-        reach = capacity - (capacity - knee) * math.exp((knee - reach) / (capacity - taper))
-    room: float = max(min(reach, battery[player, MAX]) - soc_kwh, 0.0)
-    return room
+@compiled_with(signature_or_function=CURVE)
+def headroom_kwh(soc_kwh: float, steady_kwh: float, taper_kwh: float, capacity_kwh: float) -> float:
+    """(2): how far the charging curve rises from this state while the full rate would add `steady_kwh`."""
+    knee_kwh, reach_kwh = max(soc_kwh, taper_kwh), soc_kwh + steady_kwh
+    if taper_kwh >= capacity_kwh or reach_kwh <= knee_kwh:
+        return steady_kwh
+    missing_kwh = (capacity_kwh - knee_kwh) * math.exp((knee_kwh - reach_kwh) / (capacity_kwh - taper_kwh))
+    return capacity_kwh - missing_kwh - soc_kwh
 
 
 @compiled
@@ -154,11 +153,11 @@ def _execute(
     per_inverter, per_out_of = 1 / inverter, 1 / out_of
     charge_kw, discharge_kw = battery[player, CHARGE_KW], battery[player, DISCHARGE_KW]
     capacity, top = battery[player, CAPACITY], battery[player, MAX]
-    taper = min(battery[player, TAPER], top)
+    taper = battery[player, TAPER]
     usual_h = duration_h[first]
     retention = (1 - battery[player, LEAK]) ** usual_h
-    # No state has less headroom than this share of what is missing, which spares most exponentials.
-    sure_share = 1 - math.exp(-charge_kw * usual_h / capacity)
+    # The headroom is never below this share of what is missing, which spares most exponentials.
+    sure_share = 0.999 * (1 - math.exp(-charge_kw * usual_h / capacity))
     for t in range(first, stop):
         hours, plan = duration_h[t], planned_kwh[member, t]
         usable = inverter * pv_kwh[member, t]
@@ -166,9 +165,8 @@ def _execute(
         spare = max(usable - demand_kwh[member, t], 0.0)
         solar, bought = spare * per_inverter, max(plan, 0.0)
         wanted, stored = solar + bought, spare
-        free = max(min(taper - soc, charge_kw * hours), sure_share * (top - soc) if hours == usual_h else 0.0)
-        if wanted > free:
-            room = headroom_kwh(battery, player, soc, hours)
+        if wanted > sure_share * (top - soc) or hours != usual_h:
+            room = max(min(headroom_kwh(soc, charge_kw * hours, taper, capacity), top - soc), 0.0)
             if solar > room:
                 solar, stored = room, min(inverter * room, spare)
             bought = min(bought, room - solar)

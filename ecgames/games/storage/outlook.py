@@ -1,0 +1,40 @@
+"""What the players know when they plan a day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from ecgames.community import Batteries
+from ecgames.days import Days
+from ecgames.games.storage.kernels import battery_table
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """A row is a player, and a column an interval."""
+
+    duration_h: Floats
+    battery: Floats  # as in `kernels`
+    soc_kwh: Floats
+    net_kwh: Floats  # (10)
+    surplus_kwh: Floats  # before the inverter, which it does not pass
+    others_kwh: Floats  # (interval,): the load of those who do not take part
+
+    @classmethod
+    def of(cls, batteries: Batteries, day: Days, soc_kwh: Floats) -> "Outlook":
+        plays, inverter = batteries.present, batteries.inverter_efficiency[:, None]
+        short_kwh = day.forecast.demand_kwh - inverter * day.forecast.pv_kwh
+        net_kwh, surplus_kwh = np.maximum(short_kwh, 0), np.maximum(-short_kwh, 0) / inverter
+        return cls(
+            day.duration_h,
+            battery_table(batteries, np.flatnonzero(plays)),
+            soc_kwh[plays],
+            net_kwh[plays],
+            surplus_kwh[plays],
+            net_kwh[~plays].sum(axis=0),
+        )
+
+    def of_battery(self, column: int) -> Floats:
+        """(player, 1)"""
+        return self.battery[:, column, None]
