@@ -74,6 +74,7 @@ class Community:
     shared_battery: Batteries  # one entry
     has_shared_row: bool
     seed: int
+    shared_pv_kwp: float = 0.0  # NaN if the size of the plant behind the series is unknown
 
     @property
     def size(self) -> int:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
-from ecgames.arrays import Floats
+from ecgames.arrays import Floats, Ints
 from ecgames.timeline import Timeline
 
 
@@ -11,7 +11,7 @@ from ecgames.timeline import Timeline
 class OverIntervals:
     """Arrays whose last axis is the interval. They may be shared, so never write into one."""
 
-    def cut(self, intervals: slice) -> Self:
+    def cut(self, intervals: slice | Ints) -> Self:
         return type(self)(*(getattr(self, field.name)[..., intervals] for field in fields(self)))
 
 

@@ -93,6 +93,31 @@ class Timeline:
         months: Ints = days.astype("datetime64[M]").astype(np.int64) % 12 + 1
         return months
 
+    @cached_property
+    def interval_at_slot(self) -> Ints:
+        """(day, step of the wall clock): its interval. A step that the clock skips takes the one before."""
+        slots = np.arange(MINUTES_PER_DAY // self.step_minutes)
+        found = self.day_edges[:-1, None] + slots
+        for day in np.flatnonzero(self.daily_sum(self.duration_h).round(6) != 24):
+            first, stop = self.day_edges[day : day + 2]
+            reached = np.maximum.accumulate(self.slot_of_interval[first:stop])
+            held = reached[np.maximum(np.searchsorted(reached, slots, side="right") - 1, 0)]
+            found[day] = first + np.searchsorted(reached, held)
+        return found
+
+    @property
+    def slot_of_interval(self) -> Ints:
+        return self.clock_minute // self.step_minutes
+
+    def power_by_slot_kw(self, energy_kwh: Floats) -> Floats:
+        """(..., day, step of the wall clock), so that days of different lengths can be compared."""
+        return (energy_kwh / self.duration_h)[..., self.interval_at_slot]
+
+    def energy_from_slots_kwh(self, power_kw: Floats) -> Floats:
+        return np.ascontiguousarray(
+            power_kw[..., self.day_of_interval, self.slot_of_interval] * self.duration_h
+        )
+
     def daily_sum(self, values: Floats) -> Floats:
         """Sum the last axis within each day."""
         return np.add.reduceat(values, self.day_edges[:-1], axis=-1)
@@ -137,12 +162,11 @@ def _cut(timeline: Timeline) -> tuple[Ints, Ints, Ints]:
         _cut_day(timeline.timezone, timeline.step_minutes, timeline.day(index))
         for index in range(timeline.day_count)
     ]
-    arrays = (
+    return (
         np.cumsum([0, *(len(starts_s) for starts_s, _, _ in days)]),
         np.concatenate([*(starts_s for starts_s, _, _ in days), [days[-1][2]]]),
         np.concatenate([clock for _, clock, _ in days]),
     )
-    return arrays
 
 
 @lru_cache(maxsize=128)

@@ -15,6 +15,7 @@ from ecgames.section import Section
 
 _Value = TypeVar("_Value")
 Constants = dict[str, float]
+CORE_VERSION = 1  # raise it when a change outside the games changes results
 
 
 class Memo:

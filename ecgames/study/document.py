@@ -1,0 +1,175 @@
+"""A study file as plain data, with the line of every key and edits by dotted path."""
+
+import codecs
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.constructor import SafeConstructor
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, SequenceNode
+
+from ecgames.errors import InputError
+
+Key = tuple[str, ...]
+_MAX_BYTES = 4_000_000
+_MAX_NODES = 1_000_000
+_MAX_DEPTH = 20
+
+
+class _Constructor(SafeConstructor):
+    """Keeps dates as written, so that a wrong one is reported with its key."""
+
+
+_Constructor.add_constructor("tag:yaml.org,2002:timestamp", SafeConstructor.construct_yaml_str)
+
+
+def _yaml() -> YAML:
+    yaml = YAML(typ="safe", pure=True)
+    yaml.Constructor = _Constructor
+    return yaml
+
+
+@dataclass
+class Document:
+    """`origins` says where a key, and all below it, was written: a line, or a `--set`."""
+
+    label: str
+    content: dict[str, Any]
+    origins: dict[Key, str] = field(default_factory=dict)
+
+    def place(self, key: Key) -> str:
+        for length in range(len(key), 0, -1):
+            if origin := self.origins.get(key[:length]):
+                return f"{self.label}, {origin}"
+        return self.label
+
+    def set(self, key: Key, value: Any, origin: str) -> None:
+        try:
+            self.content = with_value(self.content, key, value)
+        except LookupError as error:
+            raise InputError(f"{self.label}, {origin}: {error.args[0]}") from None
+        self.origins = {known: place for known, place in self.origins.items() if known[: len(key)] != key}
+        self.origins[key] = origin
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16")
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    return raw.decode("utf-8-sig")
+
+
+def read_document(path: Path) -> Document:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path}: this is too large for a study file; give the YAML file, not the data")
+        text = _decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}, line {line}: the text is not UTF-8; save the file as UTF-8") from None
+    # Pasted text brings no-break spaces, and old editors an end-of-file mark.
+    text = text.replace("\xa0", " ").rstrip("\x1a")
+    origins: dict[Key, str] = {}
+    content = parse_yaml(text, str(path), origins)
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: a study file holds keys such as `data:`; `ecgames init` writes an example")
+    return Document(str(path), content, origins)
+
+
+def parse_yaml(text: str, label: str, origins: dict[Key, str] | None = None) -> Any:
+    try:
+        _note_lines(_yaml().compose(text), label, {} if origins is None else origins)
+        return _with_text_keys(_yaml().load(text))
+    except MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = f", line {mark.line + 1}" if mark and "\n" in text else ""
+        problem = " ".join(str(error.problem).split()).partition(" with value")[0]
+        remedy = "check the indentation, brackets and quotes there"
+        if "\\t" in problem:
+            remedy = "indent with spaces, not tabs"
+        elif "duplicate" in problem:
+            remedy = "keep one of the two"
+        elif "alias" in f"{problem} {error.context}":
+            remedy = "put quotes round a value that starts with *"
+        elif "escape" in problem:
+            remedy = "write paths with / or in single quotes"
+        raise InputError(f"{label}{line}: not valid YAML ({problem}); {remedy}") from None
+    except (YAMLError, RecursionError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{label}: not valid YAML ({str(error).splitlines()[0]}); write it as plain text"
+        ) from None
+
+
+def _with_text_keys(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _with_text_keys(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_text_keys(item) for item in value]
+    if isinstance(value, str | int | float | None):
+        return value
+    raise ValueError(f"a {type(value).__name__} has no place in a study")
+
+
+def _note_lines(root: Any, label: str, origins: dict[Key, str]) -> None:
+    pending: list[tuple[Key, Any]] = [((), root)]
+    while pending:
+        key, node = pending.pop()
+        if len(origins) > _MAX_NODES or len(key) > _MAX_DEPTH:
+            raise InputError(f"{label}: its anchors nest too deeply; write the values out")
+        children: list[tuple[str, Any, Any]] = []
+        if isinstance(node, MappingNode):
+            children = [(str(name.value), name, child) for name, child in node.value]
+        elif isinstance(node, SequenceNode):
+            children = [(str(index), child, child) for index, child in enumerate(node.value)]
+        for name, marked, child in children:
+            origins[(*key, name)] = f"line {marked.start_mark.line + 1}"
+            pending.append(((*key, name), child))
+
+
+def split_key(dotted: str) -> Key:
+    """A sweep's own keys are dotted paths, so `sweep.game.billing` has two parts."""
+    dotted = dotted.strip().replace("[", ".").replace("]", "")
+    return tuple(dotted.split(".", 1 if dotted.startswith("sweep.") else -1))
+
+
+def with_value(node: Any, key: Key, value: Any, done: Key = ()) -> Any:
+    """A copy with `value` at `key`; None removes the key. Only the path is copied, so anchors stay apart.
+
+    In a list, a part is a position, an item's `name`, or `*` for all items that have the parent section.
+    """
+    if not key:
+        return value
+    part, rest, here = key[0], key[1:], (*done, key[0])
+    if isinstance(node, list):
+        chosen = [index for index, item in enumerate(node) if _is_chosen(index, item, part, rest)]
+        if not chosen:
+            raise LookupError(
+                f"{'.'.join((*here, *rest))} matches none of the {len(node)} items of {'.'.join(done)}; "
+                "give a position from 0, a name, or * for those that have the section"
+            )
+        items = [
+            with_value(item, rest, value, here) if index in chosen else item
+            for index, item in enumerate(node)
+        ]
+        return [item for item in items if item is not None]
+    if node is not None and not isinstance(node, dict):
+        raise LookupError(
+            f"{'.'.join(done)} is the single value {node}, without {part}; replace it as a whole"
+        )
+    copy = dict(node or {})
+    if value is not None or (rest and part in copy):
+        copy[part] = with_value(copy.get(part), rest, value, here)
+    else:
+        copy.pop(part, None)
+    return copy
+
+
+def _is_chosen(index: int, item: Any, part: str, rest: Key) -> bool:
+    if part == "*":
+        return len(rest) < 2 or (isinstance(item, dict) and bool(item.get(rest[0])))
+    return part == str(index) or (isinstance(item, dict) and item.get("name") == part)

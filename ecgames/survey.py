@@ -1,0 +1,142 @@
+"""What must be settled before a run: the days that the data cover, refusals, and notices."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from ecgames.arrays import Bools
+from ecgames.forecasts import supplied_taps
+from ecgames.readings import Readings, Tap
+from ecgames.roster import Roster
+from ecgames.setting import Setting
+from ecgames.simulation import unmet_needs
+from ecgames.study.forecast import FROM_HISTORY
+from ecgames.study.model import Study
+from ecgames.tariff import price_taps
+from ecgames.timeline import Timeline
+
+_NAMED = 5  # of each kind; the rest are counted
+
+
+def taps_in_use(study: Study, readings: Readings, roster: Roster) -> list[Tap]:
+    return [*roster.taps(), *price_taps(study, readings).values()]
+
+
+def covered_days(study: Study, readings: Readings, roster: Roster) -> dict[str, tuple[date, date]]:
+    """The first and last whole day of each dated series in use, by its label."""
+    spans = {}
+    for tap in taps_in_use(study, readings, roster):
+        dataset, whole = readings.inputs[tap.dataset], np.flatnonzero(readings.whole_days(tap))
+        if whole.size and not dataset.typical_year:
+            spans[readings.label(tap)] = (dataset.timeline.day(whole[0]), dataset.timeline.day(whole[-1]))
+    return spans
+
+
+def describe_days(timeline: Timeline, chosen: Bools) -> str:
+    """As in `2023-03-01 to 2023-03-09, 2023-07-02`."""
+    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
+    spans = [
+        f"{timeline.day(first)}" + (f" to {timeline.day(stop - 1)}" if stop - first > 1 else "")
+        for first, stop in edges
+    ]
+    return _first_of(spans)
+
+
+def _first_of(items: list[str] | tuple[str, ...]) -> str:
+    return ", ".join(items[:_NAMED]) + (f" and {len(items) - _NAMED} more" if len(items) > _NAMED else "")
+
+
+def _capped(problems: list[str], what: str) -> list[str]:
+    return problems[:_NAMED] + [f"... and {len(problems) - _NAMED} more {what}"] * (len(problems) > _NAMED)
+
+
+def refusals(setting: Setting) -> list[str]:
+    """Why the scenario cannot run. Days that fail on their own are found in the run."""
+    if gaps := _unrepaired_gaps(setting):
+        return gaps
+    days = setting.foreseen_days(setting.period)
+    needs = [f"{need}; widen the window or raise max_kw" for need in unmet_needs(setting.community, days)]
+    setting.constants  # noqa: B018  (refuses a span that cannot calibrate)
+    return _capped(needs, "appliances") or setting.study.game.refusals(setting.community, days)
+
+
+def _unrepaired_gaps(setting: Setting) -> list[str]:
+    study, readings, roster, period = setting.study, setting.readings, setting.roster, setting.period
+    taps = taps_in_use(study, readings, roster)
+    for quantity in study.forecast_quantities():
+        if (model := study.forecast.of(quantity)).model == "file":
+            for own in (roster.demand,) if quantity == "demand" else (roster.pv, (roster.shared_pv,)):
+                taps += filter(None, supplied_taps(model, quantity, readings, own))
+    problems: dict[str, str] = {}
+    for tap in taps:
+        policy, missing = study.data[tap.dataset].gaps, ~readings.has_days(tap, period)
+        if not missing.any() or (policy == "skip" and not missing.all()):
+            continue
+        key = f"data.{tap.dataset}"
+        if missing.all():
+            whole, own_days = readings.whole_days(tap), readings.inputs[tap.dataset].timeline
+            remedy = (
+                f"it covers {describe_days(own_days, whole) or 'no whole day'}. Change `period`, or set "
+                f"{key}.typical_year: true to lay its year over the period"
+            )
+        else:
+            remedy = (
+                f"shorten `period`, or set {key}.gaps to `skip` (leave out those days) or `drop` (leave out "
+                "that home); `fail` refuses every gap, and `repair` mends those of up to 7 days"
+            )
+        shifted = f" (shifted by {tap.shift_weeks} weeks)" if tap.shift_weeks else ""
+        problems.setdefault(
+            readings.label(tap),
+            f"{key} ({study.data[tap.dataset].path}): {readings.label(tap)}{shifted} lacks readings on "
+            f"{describe_days(period, missing)}; {remedy}",
+        )
+    return _capped(list(problems.values()), "series with gaps")
+
+
+def notices(setting: Setting) -> Iterator[tuple[str, str]]:
+    """(kind, message) for all that the user might not expect."""
+    study, roster = setting.study, setting.roster
+    if unused := _unused_keys(study):
+        yield "unused", f"The {study.game.kind} game does not use {', '.join(unused)} here."
+    if unused := study.forecast.unused_keys():
+        yield "unused", f"The forecast model does not use {', '.join(unused)}."
+    if reused := sum(bool(tap and tap.shift_weeks) for tap in roster.demand):
+        yield (
+            "reused",
+            f"{reused} of {len(roster.demand)} members reuse another's demand, shifted by whole weeks.",
+        )
+    if roster.dropped:
+        yield "dropped", f"Left out for their gaps: {_first_of(roster.dropped)}."
+    if roster.without_pv:
+        yield "no_pv", f"Without a PV series of their own, and so without PV: {_first_of(roster.without_pv)}."
+    spans = covered_days(study, setting.readings, roster)
+    from_history = any(study.forecast.of(quantity).model in FROM_HISTORY for quantity in ("demand", "pv"))
+    if from_history and any(first >= setting.period.first_day for first, _ in spans.values()):
+        yield "no_history", "The first day of the readings has no history to forecast from, so it is skipped."
+
+
+def _unused_keys(study: Study) -> list[str]:
+    given = [f"shared.{key}" for key in _given(study.shared)] + [f"game.{key}" for key in _given(study.game)]
+    given += [f"tariff.{key}" for key in sorted(study.tariff.model_fields_set) if getattr(study.tariff, key)]
+    for group in study.members:
+        given += [key for key in _given(group) if key not in ("demand", "name", "count")]
+    uses, ignored = study.game.uses, study.game.ignored
+    optional = {"pv", "battery", "appliances", "connection_kw", "shared.pv", "shared.battery"}
+    return [
+        key
+        for key in dict.fromkeys(given)
+        if key in ignored or ((key in optional or key.startswith("tariff.")) and key not in uses)
+    ]
+
+
+def _given(section: BaseModel) -> Iterator[str]:
+    """The dotted keys that were written with another value than their default."""
+    for name, field in type(section).model_fields.items():
+        value: Any = getattr(section, name)
+        if name in section.model_fields_set and value != field.default:
+            yield name
+            if isinstance(value, BaseModel):
+                yield from (f"{name}.{key}" for key in _given(value))

@@ -1,0 +1,150 @@
+"""Run studies on arrays, without files, Prefect or a warehouse."""
+
+import copy
+import csv
+import json
+import tempfile
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ecgames.errors import InputError
+from ecgames.games.base import Memo
+from ecgames.inputs import Dataset, Series
+from ecgames.outcome import FLOWS, Schedule
+from ecgames.readings import Readings
+from ecgames.setting import Setting
+from ecgames.simulation import Played, simulate
+from ecgames.study.document import Document, read_document
+from ecgames.study.sweep import load_sweep, make_sweep
+from ecgames.timeline import Timeline
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data files are not at hand")
+
+
+def make_inputs(timezone="Europe/Brussels", first_day=date(2023, 6, 5), step_minutes=60, **datasets):
+    """make_inputs(meters={"a": kwh, ...}, sun={"roof": kwh}): whole days of kWh, PV counting as 1 kWp."""
+    inputs = {}
+    for name, series in datasets.items():
+        count = len(next(iter(series.values())))
+        timeline = Timeline(timezone, step_minutes, first_day, round(count * step_minutes / 1440))
+        assert timeline.interval_count == count, f"these days hold {timeline.interval_count} intervals"
+        inputs[name] = Dataset(
+            timeline,
+            tuple(Series(key, None, np.array(values, dtype=float), 1.0) for key, values in series.items()),
+        )
+    return inputs
+
+
+def set_up(study, inputs, overrides=None):
+    """The Setting (community, game, days(period), initial_soc_kwh) of a study given as a dict.
+
+    Its name, zone, step, data and period follow the inputs unless given. The sweep is left out.
+    """
+    own = next(iter(inputs.values())).timeline
+    content = {
+        "name": "test",
+        "timezone": own.timezone,
+        "step_minutes": own.step_minutes,
+        "data": {name: {"path": name} for name in inputs},
+        **copy.deepcopy(study),
+        "sweep": None,
+    }
+    resolved = make_sweep(Document("study", content), overrides)[0].study
+    first, last = resolved.period.start or own.first_day, resolved.period.end or own.last_day
+    period = Timeline.between(own.timezone, own.step_minutes, first, last)
+    span = resolved.calibration
+    calibration = Timeline.between(own.timezone, own.step_minutes, span.start or first, span.end or last)
+    return Setting(resolved, Readings(inputs), period, calibration)
+
+
+@dataclass
+class Result:
+    """`status` and `notes` cover all days; the arrays cover those with results, along their last axis."""
+
+    setting: Setting
+    status: list
+    notes: list
+    daily: dict
+    member: dict
+    schedule: Schedule
+    decisions: dict
+    residuals: list
+
+    @property
+    def bill(self):
+        return self.member["bill"]
+
+    @property
+    def baseline_bill(self):
+        return self.member["baseline_bill"]
+
+
+def _joined(tables):
+    names = dict.fromkeys(name for table in tables for name in table)
+    return {
+        name: np.concatenate([table[name] for table in tables if name in table], axis=-1) for name in names
+    }
+
+
+def play(study, inputs, overrides=None, memo=None):
+    """Refuse or play a study over its period, as a run would. `overrides` maps dotted keys to values."""
+    return play_setting(set_up(study, inputs, overrides), memo)
+
+
+def load_study(path, overrides=None):
+    """[(parameters, Setting)] for each scenario of a study file, on its real inputs. See play_setting."""
+    from tasks.catalogue import make_catalogue
+    from tasks.prepare import prepare
+
+    cache_dir = Path(tempfile.gettempdir(), "ecgames-test-inputs")
+    prepared = prepare(make_catalogue(load_sweep(Path(path), overrides), Path(path).parent, cache_dir))
+    entries = prepared.catalogue.entries
+    return [(json.loads(entry.parameters), prepared.setting(entry.position)) for entry in entries]
+
+
+def play_setting(setting, memo=None):
+    days = setting.days(setting.period)
+    if refusals := setting.study.game.refusals(setting.community, days):
+        raise InputError(*refusals)
+    status, notes, residuals, played = [], [], [], []
+    for result in simulate(setting, days, setting.initial_soc_kwh, memo or Memo()):
+        if isinstance(result, Played):
+            played.append(result)
+            status += result.status
+            notes += [result.outcome.notes.get(day, "") for day in range(len(result.status))]
+            residuals += [result.outcome.residuals.get(day) for day in range(len(result.status))]
+        else:
+            status.append(result.status)
+            notes.append(result.note)
+    outcomes = [one.outcome for one in played]
+    flows = _joined([{flow: getattr(one.schedule, flow) for flow in FLOWS} for one in outcomes])
+    return Result(
+        setting,
+        status,
+        notes,
+        _joined([one.kpis for one in played]),
+        _joined([{"bill": one.bill, "baseline_bill": one.baseline_bill, **one.member} for one in outcomes]),
+        Schedule(**flows) if flows else None,
+        _joined([one.decisions for one in outcomes]),
+        residuals,
+    )
+
+
+def load_case(kind):
+    """(study, inputs, expected rows). A row's `parameters` are the overrides of its scenario."""
+    study = read_document(CASES / kind / "study.yaml").content
+    datasets = {}
+    for name, source in study["data"].items():
+        with (CASES / kind / source["path"]).open() as file:
+            rows = list(csv.DictReader(file))
+        datasets[name] = {key: [float(row[key]) for row in rows] for key in rows[0] if key != "time"}
+    inputs = make_inputs(study["timezone"], date.fromisoformat(rows[0]["time"][:10]), **datasets)
+    expected = [json.loads(line) for line in (CASES / kind / "expected.jsonl").read_text().splitlines()]
+    return study, inputs, expected
