@@ -16,6 +16,8 @@ from ecgames.games.solar_sharing.common_price import Agreement, agree
 from ecgames.games.solar_sharing.execution import Execution
 from ecgames.outcome import Decisions, Plan, Schedule, Settlement
 
+_SAME_COST = 1e-4  # how near to the direct solver's cost a distributed plan must come
+
 
 class _Planner:
     """Solves one day's horizons in turn, and keeps their figures."""
@@ -77,7 +79,11 @@ class BatteryGame(Game):
 
     def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
         plan = self._plan_by(self._method, day, soc_kwh, memo)
-        return plan if self._settings.control == "game" else replace(plan, claims_equilibrium=False)
+        claims = plan.claims_equilibrium and self._settings.control == "game"
+        if claims and self._method == "distributed":
+            direct = self._cost(day, soc_kwh, self._plan_by("direct", day, soc_kwh, memo))
+            claims = abs(self._cost(day, soc_kwh, plan) - direct) <= _SAME_COST * max(1.0, abs(direct))
+        return replace(plan, claims_equilibrium=claims)
 
     def execute(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Schedule:
         size = self._community.size
@@ -103,8 +109,8 @@ class BatteryGame(Game):
         if self._method == "individual" and self._settings.replans:
             # From these states a planner would also buy for the morrow, so its day is no yardstick.
             return settlement
-        central = self.execute(day, soc_kwh, self._plan_by("direct", day, soc_kwh, memo).decisions)
-        return replace(settlement, optimal_cost=float(self._bills(day, central).bill.sum()))
+        central = self._plan_by("direct", day, soc_kwh, memo)
+        return replace(settlement, optimal_cost=self._cost(day, soc_kwh, central))
 
     def deviation_gains(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Floats:
         from ecgames.games.solar_sharing.second_opinion import BatteryOpinion
@@ -150,6 +156,9 @@ class BatteryGame(Game):
         else:
             planned_kwh = moves_kwh(outlook.of_day(day), soc_kwh)
         return planner.plan(bills.rows(planned_kwh, self._row_count))
+
+    def _cost(self, day: Days, soc_kwh: Floats, plan: Plan) -> float:
+        return float(self._bills(day, self.execute(day, soc_kwh, plan.decisions)).bill.sum())
 
     def _bills(self, day: Days, schedule: Schedule) -> Settlement:
         community = self._community

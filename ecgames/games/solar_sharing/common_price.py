@@ -6,7 +6,9 @@ member answers from its own data, near its last answer. This is the primal-dual 
 Pock, whose fixed points are the variational equilibria.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count, islice, repeat
 
 import numpy as np
 
@@ -16,8 +18,10 @@ from ecgames.convex.proximal import Proximal
 from ecgames.convex.solver import Solver
 from ecgames.games.flows import one_way
 from ecgames.games.solar_sharing.battery_problem import BatteryProblem
+from ecgames.games.solar_sharing.outlook import Outlook
 
-SETTLED_KWH = 2e-7  # over 1 + the mean load of a member in an interval
+_SETTLED = 1e-5  # the last change, over a member's mean demand in an interval
+_MISPRICED = 1e-7  # over 1 + the cost of the demand
 _OVERLAP_KWH = 1e-6
 
 
@@ -63,33 +67,46 @@ def agree(task: BatteryProblem, solver: Solver, max_iterations: int, last: Agree
 def _iterate(
     task: BatteryProblem, problem: Problem, solver: Solver, move_kwh: Floats, price: Floats, most: int
 ) -> tuple[dict[str, Floats], Floats, list[float], bool]:
+    """The members' last answer, the price, the residuals, and whether they settled."""
     outlook = task.outlook
     premium, players = outlook.premium_per_kwh, max(1, int(task.batteries.present.sum()))
-    surplus_kwh = outlook.sun_kwh - outlook.demand_kwh.sum(axis=0)
-    weight = _weight_per_kwh2(task)
-    members = Proximal(solver, problem, {"move": weight})
-    settled_kwh = SETTLED_KWH * (1 + outlook.demand_kwh.mean())
-    residuals_kwh = []
-    for _ in range(most):
+    total_kwh = outlook.demand_kwh.sum(axis=0)
+    surplus_kwh = outlook.sun_kwh - total_kwh
+    settled_kwh = _SETTLED * _typical_kw(outlook) * outlook.duration_h.mean()
+    tolerance = _MISPRICED * (1 + np.abs(outlook.cheaper_per_kwh) @ total_kwh)
+    residuals_kwh: list[float] = []
+    converged = False
+    for weight, members in islice(_proximal_steps(task, problem, solver), most):
         answer = members.step({"move": move_kwh}, {"move": price})
         change_kwh = answer["move"] - move_kwh
-        excess_kwh = (answer["move"] + change_kwh).sum(axis=0) - surplus_kwh
-        new_price = np.clip(price + weight / players * excess_kwh, 0.0, premium)
-        unmet_kwh = (new_price - price) * players / weight
-        residuals_kwh.append(float(max(np.abs(change_kwh).max(), np.abs(unmet_kwh).max())))
+        excess_kwh = answer["move"].sum(axis=0) - surplus_kwh
+        # What the community loses because imports are not priced at the premium, or spare sun not at 0.
+        mispriced = premium @ np.maximum(excess_kwh, 0.0) - price @ excess_kwh
+        new_price = np.clip(price + weight / players * (excess_kwh + change_kwh.sum(axis=0)), 0.0, premium)
+        residuals_kwh.append(float(max(np.abs(change_kwh).max(), np.abs((new_price - price) / weight).max())))
         move_kwh, price = answer["move"], new_price
-        if residuals_kwh[-1] <= settled_kwh:
+        if converged := bool(residuals_kwh[-1] <= settled_kwh and mispriced <= tolerance):
             break
-    return answer, price, residuals_kwh, residuals_kwh[-1] <= settled_kwh
+    return answer, price, residuals_kwh, converged
 
 
-def _weight_per_kwh2(task: BatteryProblem) -> Floats:
-    """How firmly a member holds to its last answer. It sets the speed, not the result."""
-    outlook = task.outlook
-    typical_kw = max(outlook.demand_kwh.sum(axis=1).mean() / outlook.duration_h.sum(), 0.1)
+def _proximal_steps(
+    task: BatteryProblem, problem: Problem, solver: Solver
+) -> Iterator[tuple[Floats, Proximal]]:
+    """For each iteration, how firmly members hold to their last answer, and their step under that weight.
+
+    A high weight finds the price quickly, and a low one the split between the batteries. Weights take turns
+    for ever longer, since each converges if it is kept.
+    """
+    outlook, wear = task.outlook, task.wear_per_kw2h
     price = max(outlook.premium_per_kwh.max(), 0.1 * np.abs(outlook.import_per_kwh).max()) or 1.0
-    weight: Floats = (A * task.wear_per_kw2h + B * price / typical_kw) / outlook.duration_h
-    return weight
+    firm = price / _typical_kw(outlook)
+    middle = 1.5 * np.sqrt(wear * firm) + wear if wear > 1e-6 * firm else firm
+    for length in count(10, 5):
+        for factor in 5.0, 1.0, 0.2:
+            weight = factor * middle / outlook.duration_h
+            yield from repeat((weight, Proximal(solver, problem, {"move": weight})), length)
 
 
-A, B = 2, 0.1
+def _typical_kw(outlook: Outlook) -> float:
+    return float(max(outlook.demand_kwh.sum(axis=1).mean() / outlook.duration_h.sum(), 0.1))

@@ -98,7 +98,7 @@ class BatteryOpinion:
         return np.maximum(planned - np.array([float(player.cost.value) for player in players]), 0.0)
 
     def _follow(self, outlook: Outlook, soc_kwh: Floats, moves_kwh: Floats) -> tuple[Floats, Floats, Floats]:
-        """Check given moves. Return their cost without solar energy, the states they end in, and the loads."""
+        """Check given moves. Return their cost without solar energy, their last states and the loads."""
         batteries, duration_h = self.community.batteries, outlook.duration_h
         costs, reached_kwh = np.zeros(len(soc_kwh)), np.zeros(len(soc_kwh))
         for member, (name, move_kwh) in enumerate(zip(self.community.names, moves_kwh, strict=True)):

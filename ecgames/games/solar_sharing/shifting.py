@@ -105,7 +105,7 @@ def _nearest(
     load: Floats,
     solar: Floats,
 ) -> float:
-    """Overwrite `load` and `solar` with the point of (5) nearest to those wanted, and return how far they moved.
+    """Set `load` and `solar` to the point of (5) nearest to those wanted, and return how far they moved.
 
     Distance weighs the solar part by `solar_share` and the load by the rest. The budget's multiplier lifts
     every wanted load by the same power. The day's total is convex and piecewise linear in that lift, so
