@@ -16,8 +16,10 @@ from ecgames.convex.solver import Solver
 from ecgames.games.storage.outlook import Outlook
 from ecgames.outcome import Plan
 
-TOLERANCE = 1e-6  # of a home's typical power
-STIFFNESS = 100.0
+# All three are multiples of `Outlook.typical_kw`.
+AGREED = 2e-7
+SHARED_OUT = 1e-5
+STEEP = 300.0
 
 
 def _accelerated(
@@ -46,7 +48,7 @@ def negotiate(
     hours, players = outlook.duration_h, problem.members
     proximal = Proximal(solver, problem.with_cost(Cost()), {"load": 1 / hours})
     others_kw, shape = outlook.others_kwh / hours, outlook.net_kwh.shape
-    enough_kw = TOLERANCE * (1 + float(outlook.net_kwh.sum()) / players / hours.sum())
+    unit_kw = outlook.typical_kw
 
     def nearest_kw(target_kw: Floats) -> Floats:
         return proximal.step({"load": np.broadcast_to(target_kw * hours, shape)}, {})["load"] / hours
@@ -61,7 +63,7 @@ def negotiate(
 
     trace: list[float] = []
     agreed_kw, settled = _accelerated(
-        lower_cost, outlook.net_kwh / hours, enough_kw / 10, trace, max_iterations
+        lower_cost, outlook.net_kwh / hours, AGREED * unit_kw, trace, max_iterations
     )
     shared_kw = agreed_kw
 
@@ -71,11 +73,11 @@ def negotiate(
         excess_kw = (shared_kw - agreed_kw).mean(axis=0)
         return target_kw - excess_kw, float(np.abs(excess_kw).max())
 
-    if settled:
+    if settled and players > 1:
         # A steep multiple of the agreed price keeps the players at equilibria while they even out.
         price = price_kw(agreed_kw)
-        start_kw = agreed_kw.mean(axis=0) - STIFFNESS * price / max(price.max(), 1e-9)
-        settled = _accelerated(share_out, start_kw, enough_kw, trace, max_iterations)[1]
+        start_kw = agreed_kw.mean(axis=0) - STEEP * unit_kw * price / max(price.max(), 1e-3 * unit_kw)
+        settled = _accelerated(share_out, start_kw, SHARED_OUT * unit_kw, trace, max_iterations)[1]
     note = f"the players had not settled after {len(trace)} rounds; raise game.max_iterations"
     report = Plan(
         {}, note="" if settled else note, residuals=np.array(trace), daily={"iterations": len(trace)}

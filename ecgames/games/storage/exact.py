@@ -27,6 +27,7 @@ from ecgames.games.storage.outlook import Outlook
 from ecgames.outcome import Plan
 
 IDLE_KW = 1e-6  # less is solver noise, which would keep an idle battery from leaking
+FAINT = 5e-5  # of `Outlook.typical_kw`
 
 
 class _Limits:
@@ -119,6 +120,8 @@ def exact_plan(settings: Settings, outlook: Outlook) -> Plan:
         proof = solver.solve(steered, then=[_flatness("load", 0.0, hours)])
         load_kwh = proof["load"]
 
+    if not offset_kw:  # the cost is level at zero load, so solvers stop just short of it
+        load_kwh = np.where(load_kwh < FAINT * outlook.typical_kw * hours, 0.0, load_kwh)
     values = _followed(outlook, limits, load_kwh)
     if proof is not None and quadratic:  # the optimum's duals bound the gap without another solve
         gaps = solver.nash_gap(game, Solution(game, proof.point._replace(x=point_of(game, values).x)))

@@ -35,6 +35,11 @@ class Outlook:
             net_kwh[~plays].sum(axis=0),
         )
 
+    @property
+    def typical_kw(self) -> float:
+        """A scale for tolerances: the players' mean net demand, plus 1 kW."""
+        return 1 + float(self.net_kwh.sum(axis=1).mean() / self.duration_h.sum())
+
     def of_battery(self, column: int) -> Floats:
         """(player, 1)"""
         return self.battery[:, column, None]
