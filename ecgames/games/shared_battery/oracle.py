@@ -97,7 +97,9 @@ class Statement:
             if not excesses:
                 continue
             planned_kwh = sum(np.maximum(kwh, 0).sum() for kwh in excesses_kwh)
-            beyond = cp.sum(cp.hstack([cp.sum(cp.pos(excess)) for excess in excesses]))
+            amounts = [cp.Variable(excess.shape, nonneg=True) for excess in excesses]
+            held += [excess <= amount for excess, amount in zip(excesses, amounts, strict=True)]
+            beyond = sum(cp.sum(amount) for amount in amounts)
             if planned_kwh > _AVOIDABLE_KWH:
                 least_kwh = minimise(beyond, held)
                 if planned_kwh > least_kwh + _AVOIDABLE_KWH * (1 + least_kwh / 100):
