@@ -47,10 +47,12 @@ class _Planner:
         longest = max((agreement.residuals_kwh for agreement in self.agreements), key=len, default=None)
         if longest:
             daily["iterations"] = sum(len(agreement.residuals_kwh) for agreement in self.agreements)
+        converged = all(agreement.converged for agreement in self.agreements)
         return Plan(
             {"planned_battery_kwh": planned_kwh},
             nash_gap=float(max(self.gaps, default=np.nan)),
-            claims_equilibrium=all(agreement.converged for agreement in self.agreements),
+            claims_equilibrium=converged,
+            note="" if converged else "the common price did not settle; raise game.max_iterations",
             residuals=np.array(longest) if longest else None,
             daily=daily,
         )
@@ -79,11 +81,15 @@ class BatteryGame(Game):
 
     def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
         plan = self._plan_by(self._method, day, soc_kwh, memo)
-        claims = plan.claims_equilibrium and self._settings.control == "game"
-        if claims and self._method == "distributed":
+        if self._settings.control != "game":
+            return replace(plan, claims_equilibrium=False)
+        if self._method == "distributed" and plan.claims_equilibrium:
+            cost = self._cost(day, soc_kwh, plan)
             direct = self._cost(day, soc_kwh, self._plan_by("direct", day, soc_kwh, memo))
-            claims = abs(self._cost(day, soc_kwh, plan) - direct) <= _SAME_COST * max(1.0, abs(direct))
-        return replace(plan, claims_equilibrium=claims)
+            if abs(cost - direct) > _SAME_COST * max(1.0, abs(direct)):
+                note = f"the distributed plan costs {cost:.6g} and the direct solver's {direct:.6g}"
+                return replace(plan, claims_equilibrium=False, note=note)
+        return plan
 
     def execute(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Schedule:
         size = self._community.size

@@ -60,11 +60,13 @@ class ShiftingGame(Game):
     def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
         settings, weights, ahead = self._settings, self._weights, outlook.of_day(day)
         claims, residuals_kwh, daily = settings.control == "game", None, dict[str, float]()
+        note = ""
         if settings.control == "individual":
             strategies = shifting.best_responses(weights, ahead, ahead.sun_kwh)
         elif settings.is_distributed:
             found = shifting.search(weights, ahead, settings.learning_rate, settings.max_iterations)
             strategies, claims = found.strategies, found.converged
+            note = "" if claims else "neither algorithm converged; raise game.max_iterations"
             residuals_kwh = found.residuals_kwh[:_LONGEST_TRACE].copy()
             daily = {"iterations": len(found.residuals_kwh), "gradient_iterations": found.gradient_iterations}
         else:
@@ -80,6 +82,7 @@ class ShiftingGame(Game):
             },
             nash_gap=float(shifting.gains(weights, ahead, strategies).max()),
             claims_equilibrium=claims,
+            note=note,
             residuals=residuals_kwh,
             daily=daily,
         )
