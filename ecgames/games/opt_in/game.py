@@ -99,7 +99,7 @@ class OptIn(Game):
                 "ticket_cost": tickets,
                 "operator_cost": self._plant_cost - tickets,
             },
-            member={"connected": with_shared_row(1.0 * connected, np.nan)},
+            member={"connected": with_shared_row(connected.astype(np.float64), np.nan)},
         )
 
     def deviation_gains(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Floats:

@@ -74,4 +74,5 @@ class Statement:
     def gains(self, connected: Bools) -> Floats:
         members = np.arange(len(connected))
         switched = [self.bills(connected ^ (members == member))[member] for member in members]
-        return np.maximum(self.bills(connected) - np.array(switched), 0)
+        gains: Floats = np.maximum(self.bills(connected) - np.array(switched), 0)
+        return gains

@@ -41,4 +41,5 @@ def solar_peak_prices(import_per_kwh: Floats, pv_kwh: Floats, duration_h: Floats
     """Section 3.1.4: the day's highest price while PV is at most its daily mean, else its lowest."""
     mean_kw = pv_kwh.sum() / duration_h.sum()
     is_peak = pv_kwh / duration_h <= mean_kw * (1 + 1e-12)  # rounding must not decide a tie
-    return np.where(is_peak, import_per_kwh.max(), import_per_kwh.min())
+    prices: Floats = np.where(is_peak, import_per_kwh.max(), import_per_kwh.min())
+    return prices

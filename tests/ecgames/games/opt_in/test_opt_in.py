@@ -124,7 +124,7 @@ def test_the_ticket_grows_with_the_plant_and_is_split_after_the_subsidy(size):
     game = study(connect="everyone", ticket={"per_day": 4, "per_kwp_day": 2, "subsidy": 0.25})
     result = play(game, flat([1, 3], 1), {"shared.pv": {"from": "sun", **size}})
     assert result.bill[:2, 0] == approx([7.5, 7.5])
-    assert (result.daily["ticket_cost"], result.daily["operator_cost"]) == approx(([15], [5]))
+    assert [*result.daily["ticket_cost"], *result.daily["operator_cost"]] == approx([15, 5])
     assert result.daily["nash_gap"] == approx([7.5 - 4.8])
 
 
