@@ -114,6 +114,16 @@ class Settings(GameSettings):
     def replans(self) -> bool:
         return self.flexibility == "battery" and self.horizon == "receding"
 
+    def work_per_day_s(self, member_count: int, interval_count: int) -> float:
+        values = member_count * interval_count
+        if not self.is_distributed:
+            solve_s = 6e-4 + 1e-6 * values
+        elif self.flexibility == "shifting":
+            solve_s = 1.5e-5 * values
+        else:
+            solve_s = 0.01 + 6e-5 * values
+        return 1e-3 + solve_s * (interval_count if self.replans else 1)
+
     def refusals(self, community: Community, days: Days) -> list[str]:
         batteries, duration_h = community.batteries, np.unique(days.duration_h)
         leak_kw = batteries.min_kwh[:, None] * (1 - batteries.retention(duration_h)) / duration_h

@@ -95,7 +95,8 @@ class BatteryOpinion:
         left_kwh = outlook.sun_kwh - (used_kwh - solar_kwh)
         # With the others' use fixed the problems are independent, so one solve serves them all.
         _minimise(players, [p.solar_kwh <= left for p, left in zip(players, left_kwh, strict=True)])
-        return np.maximum(planned - np.array([float(player.cost.value) for player in players]), 0.0)
+        gains: Floats = np.maximum(planned - [float(player.cost.value) for player in players], 0.0)
+        return gains
 
     def _follow(self, outlook: Outlook, soc_kwh: Floats, moves_kwh: Floats) -> tuple[Floats, Floats, Floats]:
         """Check given moves. Return their cost without solar energy, their last states and the loads."""

@@ -100,3 +100,12 @@ def test_every_horizon_spans_24_hours_across_a_clock_change(first_day, step_minu
     horizons = [horizon for day in range(2) for horizon in outlook.receding(days.day(day))]
     assert_allclose([horizon.demand_kwh[0, 0] for horizon in horizons], profiles[0][0])
     assert all(horizon.duration_h[:-1].sum() < 24 <= horizon.duration_h.sum() for horizon in horizons)
+
+
+def test_another_equilibrium_than_the_direct_solvers_is_not_called_one():
+    # Without wear it is all the same whether stored energy is used today or tomorrow.
+    study = community(*plausible(9, 2, 1, 120), LOSSY, 120, horizon="receding", solver="distributed")
+    result = play(*study)
+    assert abs(result.daily["cost"][0] - result.daily["optimal_cost"][0]) > 1e-3
+    assert result.status == ["approximate"]
+    assert "direct solver" in result.notes[0]
