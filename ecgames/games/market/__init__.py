@@ -62,7 +62,7 @@ class Settings(GameSettings):
             "over_connection_kwh",
             "daily",
             "kWh",
-            "Energy drawn beyond connection limits because the forecast was wrong",
+            "Energy beyond connection_kw: withdrawn after a wrong forecast, or injected, which it does not limit",
             annual="sum",
             minimum=0,
         ),

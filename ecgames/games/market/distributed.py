@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgames.arrays import Floats
-from ecgames.convex.form import Cost, Problem, Row, Solution, Variable, build
+from ecgames.convex.form import Cost, Numbers, Problem, Row, Solution, Variable, build
 from ecgames.convex.proximal import Proximal
 from ecgames.convex.solver import Solver
 from ecgames.days import Days
@@ -19,13 +19,9 @@ from ecgames.games.market import costs, problems
 from ecgames.games.market.solves import Solves
 from ecgames.outcome import Decisions
 
-TOLERANCE = 1e-6  # of the residual
+TOLERANCE = 1e-6  # of the residual: the largest error in a marginal price, over the day's largest price
 _RELAXATION = 1.8  # the paper's rho
-_SETTLED = 0.5
-_TRADE = 1.0
-_MANAGER = 2.0
-_UPSTREAM = 4.0
-_BURNT_KWH = 1e-5
+_BURNT_KWH = 1e-5  # less of an overlap of charge and discharge is the solver's noise
 
 
 class Run(NamedTuple):
@@ -64,7 +60,7 @@ def _run(solves: Solves, continuous: bool, max_rounds: int) -> Run:
 
 
 def _own_problems(homes: problems.Homes, day: Days, has_pool: bool) -> Problem:
-    """Each member's constraints (1-12, 14, 15). `trade` is what it buys from the pool less what it sells."""
+    """Each member's constraints (1-12, 14, 15). `bought` and `sold` are its trades with the pool."""
     own = problems.devices_of(homes)
     peak, peak_rows = problems.peak_of("net", own.most_kwh, homes.duration_h)
     drawn, fed = Variable(0.0, own.most_kwh), Variable(0.0, homes.pv_kwh)
@@ -91,85 +87,77 @@ def _as_metered(plan: Solution, day: Days) -> dict[str, Floats]:
     return values
 
 
+def _own_cost(day: Days, has_pool: bool) -> Cost:
+    """The terms of a member's bill, over its key if it has one, that do not depend on the others."""
+    prices = day.prices
+    linear: dict[str, Numbers] = {"import": prices.import_per_kwh, "export": -prices.export_per_kwh}
+    if has_pool:
+        linear |= {"bought": prices.local_buy_per_kwh, "sold": -prices.local_sell_per_kwh}
+    return Cost(linear | {"peak": costs.peak_per_kw(day)}, {"net": costs.upstream_per_kwh2(day)})
+
+
 class _Rounds:
-    """The algorithm's state: the members' last answers and centres, and the manager's price and centre."""
+    """The algorithm's state: the members' last net loads and centres, and the manager's price and centre."""
 
     def __init__(self, day: Days, homes: problems.Homes, has_pool: bool, continuous: bool) -> None:
-        prices, hours, count = day.prices, day.duration_h, len(homes.demand_kwh)
-        alpha = costs.upstream_per_kwh2(day)
+        count, hours = len(homes.demand_kwh), day.duration_h
+        self.own_cost = _own_cost(day, has_pool)
         self._has_pool = has_pool
-        self._coupling = alpha if continuous else 2 * alpha  # a member's marginal cost per kWh of the others
-        linear = {
-            "import": prices.import_per_kwh,
-            "export": -prices.export_per_kwh,
-            "peak": costs.peak_per_kw(day),
-        }
-        if has_pool:
-            linear |= {"bought": prices.local_buy_per_kwh, "sold": -prices.local_sell_per_kwh}
-        self.own_cost = Cost(linear, {"net": alpha})
+        # What a kWh of the others' net load adds to a member's marginal cost.
+        self._coupling = costs.upstream_per_kwh2(day) * (1 if continuous else 2)
 
-        load_kw = (
-            float(
-                (homes.demand_kwh.sum() + homes.pv_kwh.sum() + homes.appliance_kwh.sum())
-                / hours.sum()
-                / count
-            )
-            or 1.0
-        )
-        self._price = (
-            float(
-                max(
-                    *(np.abs(price).max() for price in linear.values()),
-                    2 * prices.upstream_per_kw2h.max() * load_kw,
-                )
-            )
-            or 1.0
-        )
-        natural = self._price / (load_kw * hours)
-        self.weights = {"net": np.maximum(_UPSTREAM / 2 * self._coupling * (count - 1), 0.05 * natural)}
-        if has_pool:
-            self.weights |= dict.fromkeys(("bought", "sold"), _TRADE * natural)
-        self._manager_weight = _MANAGER * count / (_TRADE * natural)
+        energy_kwh = homes.demand_kwh.sum() + homes.pv_kwh.sum() + homes.appliance_kwh.sum()
+        typical_kwh = (energy_kwh / (count * hours.sum()) or 1.0) * hours
+        prices = (*self.own_cost.linear.values(), self._coupling * typical_kwh)
+        self._largest_price = max(float(np.abs(price).max()) for price in prices) or 1.0
+        slope = self._largest_price / typical_kwh
 
-        start = {"net": homes.demand_kwh - homes.pv_kwh}
-        self._centres = {name: start.get(name, np.zeros(homes.demand_kwh.shape)) for name in self.weights}
-        self._net_kwh = start["net"]
+        # The paper's tau: the bound (32), with a floor for an upstream charge near zero.
+        self.weights = {"net": np.maximum(2 * self._coupling * (count - 1), 0.05 * slope)}
+        trade_weight = 0.3 * slope
+        if has_pool:
+            self.weights |= {"bought": trade_weight, "sold": trade_weight}
+        self._manager_weight = 4 * count / trade_weight  # (36) asks for a product of 4 N
+
+        self._net_kwh = homes.demand_kwh - homes.pv_kwh
+        self._centres = dict.fromkeys(self.weights, np.zeros(self._net_kwh.shape)) | {"net": self._net_kwh}
         self._pool_price = self._pool_centre = np.zeros(len(hours))
         self.residuals: list[float] = []
 
     def iterate(self, members: Proximal, max_rounds: int) -> dict[str, Floats]:
         """Go on for at least one round, until the residual is small or the rounds are spent."""
+        prices = self._prices()
         while True:
-            sent = self._broadcast()
-            answers = members.step(self._centres, sent)
+            answers = members.step(self._centres, prices)
             self._net_kwh = answers["net"]
             if self._has_pool:
                 imbalance_kwh = (answers["bought"] - answers["sold"]).sum(axis=0)
                 self._pool_price = self._pool_centre + imbalance_kwh / self._manager_weight
-            stale = max(np.abs(price - sent[name]).max() for name, price in self._broadcast().items())
-            pull = max(
-                np.abs(weight * (answers[name] - self._centres[name])).max()
-                for name, weight in self.weights.items()
-            )
-            pull = max(pull, np.abs(self._pool_price - self._pool_centre).max())
-            self.residuals.append(float(max(stale, pull)) / self._price)
+            answered, prices = prices, self._prices()
+            moves = {name: answers[name] - centre for name, centre in self._centres.items()}
+            price_move = self._pool_price - self._pool_centre
+
+            # The answers would be an equilibrium if the prices had not changed and nothing drew on them.
+            change = max(np.abs(prices[name] - answered[name]).max() for name in prices)
+            pulls = (price_move, *(self.weights[name] * move for name, move in moves.items()))
+            pull = max(np.abs(one).max() for one in pulls)
+            self.residuals.append(float(max(change, pull)) / self._largest_price)
             if self.residuals[-1] <= TOLERANCE or len(self.residuals) >= max_rounds:
                 return answers
-            if stale <= _SETTLED * pull:
-                self._centres = {
-                    name: old + _RELAXATION * (answers[name] - old) for name, old in self._centres.items()
-                }
-                self._pool_centre = self._pool_centre + _RELAXATION * (self._pool_price - self._pool_centre)
+            # Convergence allows an inexact equilibrium of the regularised game, if the error dies away.
+            if change <= pull / (2 + len(self.residuals) / 250):
+                self._centres = {name: self._centres[name] + _RELAXATION * moves[name] for name in moves}
+                self._pool_centre = self._pool_centre + _RELAXATION * price_move
 
     def next_cost(self) -> Cost:
         """What the members would minimise in one more round (31)."""
         linear, quadratic = dict(self.own_cost.linear), dict(self.own_cost.quadratic)
-        for name, price in self._broadcast().items():
+        for name, price in self._prices().items():
             linear[name] = linear.get(name, 0.0) + price - self.weights[name] * self._centres[name]
             quadratic[name] = quadratic.get(name, 0.0) + self.weights[name] / 2
         return Cost(linear, quadratic)
 
-    def _broadcast(self) -> dict[str, Floats]:
-        """The prices that each member derives from the community's net load and the manager's price."""
+    def _prices(self) -> dict[str, Floats]:
+        """What each member derives from the broadcast: the community's net load and the manager's price."""
         prices = {"net": self._coupling * (self._net_kwh.sum(axis=0) - self._net_kwh)}
         return prices | {"bought": self._pool_price, "sold": -self._pool_price} if self._has_pool else prices

@@ -95,7 +95,7 @@ class Market(Game):
         cost, optimal_cost = float(charges.bills.sum()), self._cost(day, solves.optimum().decisions)
         keys = self._keys(solves)
         withdrawal_kwh, injection_kwh = one_way(costs.net_load_kwh(flows))
-        excess_kwh = withdrawal_kwh - self.community.connection_kw[:, None] * day.duration_h
+        excess_kwh = withdrawal_kwh + injection_kwh - self.community.connection_kw[:, None] * day.duration_h
         daily = {name: float(part.sum()) for name, part in charges._asdict().items()} | {
             "baseline_energy_cost": float(baseline.energy_cost.sum()),
             "baseline_upstream_cost": float(baseline.upstream_cost.sum()),

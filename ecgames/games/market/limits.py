@@ -9,7 +9,8 @@ from ecgames.community import Community
 from ecgames.days import Days
 from ecgames.games.market.costs import SAME_PRICE
 
-_SLACK = 1e-9
+_SLACK_KWH = 1e-9
+_NAMED_AT_MOST = 5
 
 
 def price_faults(days: Days, has_pool: bool) -> list[str]:
@@ -23,13 +24,13 @@ def price_faults(days: Days, has_pool: bool) -> list[str]:
         if (wrong := earned > paid + SAME_PRICE).any():
             first = wrong.argmax()
             faults.append(
-                f"tariff.{selling} ({earned[first]:g}) is above tariff.{buying} ({paid[first]:g}) "
+                f"tariff.{selling}: {earned[first]:g} is above {buying} ({paid[first]:g}) "
                 f"{_when(days, wrong)}, which rewards importing and exporting at once; "
                 f"keep {selling} at or below {buying} in every interval"
             )
     for name in ("upstream_per_kw2h", "peak_per_kw"):
         if (wrong := getattr(prices, name) < 0).any():
-            faults.append(f"tariff.{name} is negative {_when(days, wrong)}; make it 0 or more")
+            faults.append(f"tariff.{name}: it is negative {_when(days, wrong)}; make it 0 or more")
     return faults
 
 
@@ -48,7 +49,7 @@ def member_faults(community: Community, days: Days) -> list[str]:
     net_kwh = days.forecast.demand_kwh - days.forecast.pv_kwh
     room_kwh = timeline.daily_sum(days.appliance_cap_kwh)
     usable = np.isfinite(timeline.daily_sum(net_kwh)).all(axis=0)
-    usable &= (days.appliance_kwh <= room_kwh + _SLACK).all(axis=0)
+    usable &= (days.appliance_kwh <= room_kwh + _SLACK_KWH).all(axis=0)
     if not usable.any():
         return []
 
@@ -83,22 +84,35 @@ def day_faults(community: Community, day: Days) -> list[str]:
 
 
 def _describe(community: Community, drained: Bools, needed_kw: Floats, when: str) -> list[str]:
+    members = np.flatnonzero(drained | _exceeds(needed_kw, community.connection_kw))
     faults = [
-        f"the battery of member {community.names[member]} leaks faster than it can charge, so it cannot end "
-        "the day where it began; raise its charge_kw, or lower its self_discharge_per_h or initial_soc"
-        for member in np.flatnonzero(drained)
+        _leak_fault(community, member)
+        if drained[member]
+        else _connection_fault(community, member, needed_kw[member], when)
+        for member in members[:_NAMED_AT_MOST]
     ]
-    appliances = community.appliances
-    for member in np.flatnonzero(~drained & _exceeds(needed_kw, community.connection_kw)):
-        own = ", ".join(appliances.names[index] for index in np.flatnonzero(appliances.owner == member))
-        loads = f"its demand and appliances ({own})" if own else "its demand"
-        enough_kw = np.ceil(needed_kw[member] * 100 - 1e-5) / 100
-        faults.append(
-            f"member {community.names[member]} needs a connection of {enough_kw:g} kW "
-            f"for {loads}{when}, but its connection_kw is {community.connection_kw[member]:g}; "
-            "raise that limit or lower the load"
-        )
+    if len(members) > _NAMED_AT_MOST:
+        faults.append(f"in all, {len(members)} members have no plan")
     return faults
+
+
+def _leak_fault(community: Community, member: int) -> str:
+    return (
+        f"members.{community.group[member]}.battery: the battery of member {community.names[member]} leaks "
+        "faster than it can charge, so it cannot end the day where it began; "
+        "raise its charge_kw, or lower its self_discharge_per_h or initial_soc"
+    )
+
+
+def _connection_fault(community: Community, member: int, needed_kw: float, when: str) -> str:
+    appliances = community.appliances
+    own = ", ".join(appliances.names[index] for index in np.flatnonzero(appliances.owner == member))
+    enough_kw = np.ceil(needed_kw * 100 - 1e-5) / 100
+    return (
+        f"members.{community.group[member]}.connection_kw: member {community.names[member]} needs "
+        f"{enough_kw:g} kW for its demand{f' and appliances ({own})' if own else ''}{when}, and its connection "
+        f"allows {community.connection_kw[member]:g}; raise that limit or lower the load"
+    )
 
 
 def _exceeds(needed_kw: Floats, limit_kw: Floats) -> Bools:
@@ -112,7 +126,7 @@ def _drains(community: Community, duration_h: Floats) -> Bools:
     for kept, hours in zip(batteries.retention(duration_h).T, duration_h, strict=True):
         gain_kwh = batteries.charge_efficiency * batteries.charge_kw * hours
         soc_kwh = np.minimum(kept * soc_kwh + gain_kwh, batteries.max_kwh)
-    return soc_kwh < batteries.initial_kwh - _SLACK
+    return soc_kwh < batteries.initial_kwh - _SLACK_KWH
 
 
 def _least_peak_kw(community: Community, day: Days, members: Bools) -> Floats:

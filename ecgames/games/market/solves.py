@@ -16,7 +16,6 @@ from ecgames.games.market import keys, limits, problems
 from ecgames.outcome import Decisions
 
 _Value = TypeVar("_Value")
-_NAMED_AT_MOST = 3
 
 
 class Minimum(NamedTuple):
@@ -98,8 +97,6 @@ class Solves:
 
     def _explain(self, error: Infeasible) -> str:
         faults = limits.day_faults(self.community, self.day)
-        if len(faults) > _NAMED_AT_MOST:
-            faults[_NAMED_AT_MOST:] = [f"{len(faults) - _NAMED_AT_MOST} more members have no plan either"]
         if faults or error.member is None:
-            return ". ".join(faults) or str(error)
+            return " | ".join(faults) or str(error)
         return f"member {self.community.names[error.member]} cannot meet its '{error.requirement}'"
