@@ -1,0 +1,227 @@
+"""Plain tables: wide (a column per series), long (a column of ids), or with a row per day."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+from ecgames.study.data import parse_unit
+from tasks.ingest.findings import Notes, some_of
+from tasks.ingest.formats.stamp_columns import CLOCK, Stamps, find_stamps
+from tasks.ingest.layout import (
+    PER_KWP,
+    Channel,
+    Layout,
+    Quantity,
+    Request,
+    keys_of,
+    named_columns,
+    split_unit,
+)
+from tasks.ingest.numbers import looks_numeric
+from tasks.ingest.rows import MAX_SERIES, TOTAL
+from tasks.ingest.stamps import DAY_S
+from tasks.ingest.table import Table
+from tasks.ingest.words import names_something_else, owner_of, quantity_of, words_of
+
+# In order of preference, should a table have several.
+_ID_WORDS = (
+    "id dataid lclid meterid ean mpan nmi pod cups meter home house household member series customer building "
+    "site unit apartment flat account device sensor name variable zahler"
+).split()
+_ID_FILLER = {"id", "no", "nr", "number", "code", "name", "point", "metering"}
+_COUNTERS = {"", "index", "row", "no", "nr", "n", "id", "indexlevel0", "houroftheyear", "week", "period"}
+_CHOSEN: dict[str, Quantity | None] = {
+    "demand": "demand",
+    "pv": "pv",
+    "price": "price",
+    "grid_import": "import",
+    "grid_export": "export",
+    "values": None,
+}
+
+
+def recognises(table: Table) -> bool:
+    return True
+
+
+def layout(table: Table, request: Request, notes: Notes) -> Layout:
+    if len(table.names) > MAX_SERIES:
+        raise notes.refusal(f"has more than the limit of {MAX_SERIES:,} columns; split it")
+    stamps = find_stamps(table, request, notes)
+    free = [index for index in range(len(table.names)) if index not in stamps.taken]
+    texts = [index for index in free if _is_text(table, index)]
+    units = [index for index in texts if table.mostly(index, parse_unit)]
+    kinds = [index for index in texts if index not in units and _names_quantities(table, index)]
+    chosen = _chosen_channels(table, request, notes)
+    ids = named_columns(table, request.source.columns.id, "id", notes)
+    if not ids:
+        others = [index for index in free if index not in units + kinds + [each.column for each in chosen]]
+        ids = _id_columns(table, stamps, others, texts, bool(kinds))
+    kinds = [index for index in kinds if index not in ids]
+    free = [index for index in free if index not in ids + units[:1] + kinds[:1]]
+    by_day = _day_channels(table, free) if len(stamps.time) == 1 else []
+    channels = by_day or _named(chosen or _channels(table, free, texts, notes), table, bool(ids))
+    if not channels:
+        raise notes.refusal(
+            f"none of the columns {some_of(table.names)} holds energy, power or prices; name them with `columns`"
+        )
+    stated = re.search(r"(?im)^\W*(?:units?|einheit)\b[\s:;,=\"]+([^\s;,\"]+)", table.preamble)
+    unit = parse_unit(stated[1]) if stated else None
+    ends_days = bool(by_day) and max(channel.second or 0 for channel in by_day) == DAY_S
+    return Layout(
+        time=stamps.time,
+        time_pattern=stamps.pattern,
+        end=stamps.end,
+        channels=[replace(channel, unit=channel.unit or unit) for channel in channels],
+        ids=ids,
+        quantity_column=kinds[0] if kinds else None,
+        unit_column=units[0] if units else None,
+        stamps="end" if ends_days else stamps.marks,
+        zone=stamps.zone,
+        yearless="wall" if stamps.yearless else None,
+        capacity_kwp=1.0 if all(PER_KWP.search(table.names[c.column]) for c in channels) else None,
+        may_be_cumulative=True,
+    )
+
+
+def with_chosen_columns(known: Layout, table: Table, request: Request, notes: Notes) -> Layout:
+    """The layout of a known format, with the columns that the study names in place of its own."""
+    own = {channel.column: channel for channel in known.channels}
+    chosen = _chosen_channels(table, request, notes)
+    circuits = [channel for channel in chosen if channel.circuit]
+    if not request.source.columns.circuits:
+        circuits = [channel for channel in known.channels if channel.circuit]
+    picked = _named([channel for channel in chosen if not channel.circuit], table, bool(known.ids))
+    alone = max(Counter(channel.quantity for channel in picked).values(), default=0) == 1
+    channels = []
+    for channel in picked + circuits:
+        usual = own.get(channel.column)
+        channels.append(
+            replace(
+                channel,
+                unit=channel.unit or (usual.unit if usual else known.channels[0].unit if own else None),
+                quantity=channel.quantity or (usual.quantity if usual else None),
+                name=usual.name if usual else None if alone or channel.circuit else channel.name,
+            )
+        )
+    if not picked:
+        channels += [channel for channel in known.channels if not channel.circuit]
+    ids = named_columns(table, request.source.columns.id, "id", notes)
+    return replace(known, channels=channels, ids=ids or known.ids)
+
+
+def _is_text(table: Table, index: int) -> bool:
+    """A column under a unit is one of numbers, however bad they are."""
+    return split_unit(table.names[index])[1] is None and table.mostly(
+        index, lambda cell: not looks_numeric(cell)
+    )
+
+
+def _names_quantities(table: Table, index: int) -> bool:
+    return table.mostly(index, lambda cell: quantity_of(cell) and not re.search(r"\d", cell))
+
+
+def _id_columns(
+    table: Table, stamps: Stamps, free: list[int], texts: list[int], has_kinds: bool
+) -> list[int]:
+    """The column that is named like an id, or else the text that tells rows with one stamp apart."""
+    times = [tuple(row[index] for index in stamps.time) for row in table.sample]
+    repeated = len(set(times)) < 0.6 * len(times) and not has_kinds
+
+    def distinct(index: int) -> int:
+        return len({(time, row[index]) for time, row in zip(times, table.sample, strict=True)})
+
+    ranked = []
+    for index in free:
+        words, cells = words_of(table.names[index]), table.cells(index)
+        named = [_ID_WORDS.index(word) for word in words if word in _ID_WORDS]
+        if not named or not cells or split_unit(table.names[index])[1] or len(free) < 2 - has_kinds:
+            continue
+        whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells[:-1])
+        only_id_words = set(words) <= _ID_FILLER.union(_ID_WORDS)
+        if (index in texts or (whole and only_id_words)) and (
+            repeated or len(set(cells)) <= 0.5 * len(cells)
+        ):
+            ranked.append((-distinct(index), min(named), index))
+    if ranked:
+        return [min(ranked)[2]]
+    telling = [index for index in free if index in texts and repeated and distinct(index) >= 0.9 * len(times)]
+    return telling[:1]
+
+
+def _day_channels(table: Table, free: list[int]) -> list[Channel]:
+    """Columns named by the time of day, as in `00:00, 00:30, ...`."""
+    clocks = {index: match for index in free if (match := CLOCK.match(table.names[index]))}
+    if len(clocks) < 12:
+        return []
+    seconds = [3600 * int(match[1]) + 60 * int(match[2]) for match in clocks.values()]
+    if seconds[-1] == 0 and seconds[0] < seconds[1]:
+        seconds[-1] = DAY_S
+    return [
+        Channel(index, None, split_unit(table.names[index])[1], second=second)
+        for index, second in zip(clocks, seconds, strict=True)
+    ]
+
+
+def _chosen_channels(table: Table, request: Request, notes: Notes) -> list[Channel]:
+    columns, found = request.source.columns, {}
+    stamps = named_columns(table, (*columns.time, *columns.end, *columns.id), "time", notes)
+    for key, quantity in _CHOSEN.items():
+        for index in named_columns(table, getattr(columns, key), key, notes):
+            if index not in found and index not in stamps:
+                found[index] = (
+                    replace(_channel(table, index), quantity=quantity) if quantity else _channel(table, index)
+                )
+    for index in named_columns(table, columns.circuits, "circuits", notes) if request.with_circuits else ():
+        name, unit = split_unit(table.names[index])
+        found[index] = Channel(index, "circuit", unit, circuit=name.lower())
+    return list(found.values())
+
+
+def _channel(table: Table, index: int) -> Channel:
+    name, unit = split_unit(table.names[index])
+    quantity = quantity_of(name)
+    if unit and (unit.kind == "price") != (quantity == "price"):
+        quantity = "price" if unit.kind == "price" else None
+    return Channel(index, quantity, unit)
+
+
+def _channels(table: Table, free: list[int], texts: list[int], notes: Notes) -> list[Channel]:
+    keys = keys_of(table)
+    channels = [
+        _channel(table, index) for index in free if index not in texts and keys[index] not in _COUNTERS
+    ]
+    channels = [each for each in channels if each.unit or not names_something_else(table.names[each.column])]
+    # Where the header gives units, a column without one is something else, unless its name says more.
+    if any(channel.unit for channel in channels):
+        channels = [channel for channel in channels if channel.unit or channel.quantity]
+    parts = [each for each in channels if each.quantity or not re.match(TOTAL, table.names[each.column])]
+    if len(parts) >= 2:
+        channels = parts
+    used = {channel.column for channel in channels}
+    left = [index for index in free if index not in used and table.names[index] and table.cells(index)]
+    for severity, group in (("info", set(texts)), ("warning", set(free) - set(texts))):
+        if names := [table.names[index] for index in left if index in group]:
+            message = f"did not read the columns {some_of(names)}; to read them, name them in `columns`"
+            notes.add("ignored_columns", "info" if severity == "info" else "warning", message)
+    return channels
+
+
+def _named(channels: list[Channel], table: Table, has_ids: bool) -> list[Channel]:
+    """A column gives its series' name, less the words for its role where a home has several columns."""
+    meters = [channel for channel in channels if not channel.circuit]
+    names = [split_unit(table.names[channel.column])[0] for channel in meters]
+    owners = [owner_of(name) for name in names]
+    kinds = [channel.quantity for channel in meters]
+    one_home = len(set(kinds)) == len(kinds) and (not any(owners) or (has_ids and len(meters) == 1))
+    if one_home or (has_ids and None not in kinds and len(set(kinds)) == len(kinds)):
+        return channels
+    pairs, homes = Counter(zip(owners, kinds, strict=True)), Counter(owners)
+    named = []
+    for channel, name, owner in zip(meters, names, owners, strict=True):
+        shares_home = bool(owner) and homes[owner] > 1 and pairs[owner, channel.quantity] == 1
+        if not owner and channel.quantity in ("import", "export", "grid", "pv") and homes[owner] > 1:
+            named.append(channel if pairs[owner, channel.quantity] == 1 else replace(channel, name=name))
+        else:
+            named.append(replace(channel, name=owner if shares_home else name or table.names[channel.column]))
+    return named + [channel for channel in channels if channel.circuit]

@@ -1,0 +1,127 @@
+"""What a format's reader says about a table: where the stamps and values are, and what they mean."""
+
+import fnmatch
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from ecgames.arrays import Floats, Ints
+from ecgames.study.data import DataSource, Unit, parse_unit
+from tasks.ingest.findings import Notes, quoted, some_of
+from tasks.ingest.table import Table
+
+# The last four are parts, from which `combine` makes a home's demand, PV or net load.
+Quantity = Literal["demand", "pv", "price", "net", "circuit", "pv_part", "grid", "import", "export"]
+# The clock by which readings are laid over another year.
+Clock = Literal["utc", "standard", "wall"]
+
+KWH, KW = Unit("energy", 1.0), Unit("power", 1.0)
+
+PER_KWP = re.compile(r"(?i)(?<=[wh])[ _]?(?:/|per)[ _]?kwp")
+
+_BRACKETED = re.compile(r"\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]")
+_BARE_UNIT = re.compile(
+    r"(?i)(?:^|[ _,/-]+)(?:in[ _])?((?:[^\W\d_]{1,5}|[€$£¢]|c€)?[ _]?(?:/|per)[ _]?[km]wh"
+    r"|[kmg]?wh|[km]w|watts?|(?<=_)w$|(?<=in )w$|^w$)(?![^\W_]|/[mh])"
+)
+_JOINED_PRICE = re.compile(r"(?i)(?<![a-z])(eur|usd|gbp|chf|aud|sek|nok|dkk|ct|cents?)[ _]([km]wh)")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A column of values. Without a `name`, its series is named by the row's id or the file's stem."""
+
+    column: int
+    quantity: Quantity | None
+    unit: Unit | None
+    name: str | None = None
+    circuit: str | None = None
+    # In a table with a row per day, the time of day that this column holds.
+    second: int | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`time` lists the columns that make up a stamp, and `time_pattern` joins them (by default, spaces).
+
+    A format without stamps gives `count_time`, which makes them from the numbers in those columns.
+    `zone` is that of stamps without an offset, and `site_zone` the local one, if the file tells.
+    """
+
+    time: Sequence[int]
+    channels: Sequence[Channel]
+    time_pattern: str | None = None
+    count_time: Callable[[list[Floats], Ints, Notes], Ints] | None = None
+    end: Sequence[int] = ()
+    ids: Sequence[int] = ()
+    quantity_column: int | None = None
+    unit_column: int | None = None
+    stamps: Literal["start", "end", "within"] | None = None
+    yearless: Clock | None = None
+    zone: str | None = None
+    site_zone: str | None = None
+    step_s: int | None = None
+    capacity_kwp: float | None = None
+    may_be_cumulative: bool = False
+    wind: bool = False
+    month_first: bool = False
+    blank_pv_is_zero: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the study says about a file. `timezone` is the study's, and None in an inspection without one."""
+
+    source: DataSource
+    timezone: str | None
+    with_circuits: bool = False
+    only_prices: bool = False
+
+
+def split_unit(name: str) -> tuple[str, Unit | None]:
+    """`home1 (kWh)` is home1, in kWh."""
+    name = PER_KWP.sub("", _JOINED_PRICE.sub(r"\1/\2", name))
+    for pattern in (_BRACKETED, _BARE_UNIT):
+        for match in pattern.finditer(name):
+            text = re.sub(r"(?i)(?<=wh) ?/ ?(\d+ ?min|hh|interval)$", "", match[1])
+            if unit := parse_unit(text):
+                rest = f"{name[: match.start()]}{name[match.end() :]}".strip(" _,-")
+                # In `fee per kWh` the first word is no currency.
+                return (rest or name if unit.kind == "price" else rest), unit
+    return name, None
+
+
+def key_of(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def keys_of(table: Table) -> list[str]:
+    """The key of each column's name without its unit."""
+    return [key_of(split_unit(name)[0] or name) for name in table.names]
+
+
+def find_column(table: Table, *keys: str) -> int | None:
+    """The column with the first of `keys` that there is."""
+    present = keys_of(table)
+    return next((present.index(key) for key in keys if key in present), None)
+
+
+def named_columns(table: Table, patterns: Sequence[str], key: str, notes: Notes) -> list[int]:
+    """The columns that the study names under `columns.<key>`."""
+    found: list[int] = []
+    for pattern in patterns:
+        wanted = pattern.strip().casefold()
+        spellings = [(name.casefold(), split_unit(name)[0].casefold()) for name in table.names]
+        matches = (
+            [index for index, names in enumerate(spellings) if wanted in names]
+            or [i for i, names in enumerate(spellings) if any(fnmatch.fnmatchcase(n, wanted) for n in names)]
+            or [index for index, names in enumerate(spellings) if key_of(wanted) in map(key_of, names)]
+        )
+        if not matches:
+            raise notes.refusal(
+                f"`columns.{key}` names {quoted(pattern)}, but the columns are {some_of(table.names, 20)}"
+            )
+        found += [index for index in matches if index not in found]
+    return found

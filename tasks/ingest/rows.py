@@ -1,0 +1,282 @@
+"""One pass over a table: its stamps and numbers, parsed and sorted by series."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ecgames.arrays import Bools, Floats, Ints
+from ecgames.study.data import DataSource
+from tasks.ingest import stamps
+from tasks.ingest.findings import MAX_PROBLEMS, Notes, counted, quoted
+from tasks.ingest.layout import Layout
+from tasks.ingest.numbers import decimal_mark, parse_numbers
+from tasks.ingest.table import Table, cell
+
+MAX_SERIES = 20_000
+TOTAL = (
+    r"(?i)^\W*(grand |sub-?)?(totals?|totaa?l|sum|summe|somme|gesamt\w*|average|mean|min(imum)?|max(imum)?)\b"
+)
+
+# Only a file this long keeps its circuits in single precision, so that dozens of them fit in memory.
+_COMPACT_FROM_LINE = 1_000_000
+
+Key = tuple[str, str, str]
+Array = NDArray[Any]
+
+
+@dataclass
+class Rows:
+    """The rows of one id, in the file's order. A column that is empty throughout takes no memory."""
+
+    pieces: list[dict[str, Array]] = field(default_factory=list)
+
+    def take(self, name: str) -> Array | None:
+        """Hands a column over, and forgets it."""
+        if not any(name in piece for piece in self.pieces):
+            return None
+        return np.concatenate(
+            [piece.pop(name) if name in piece else np.full(piece["size"], np.nan) for piece in self.pieces]
+        )
+
+    def filled(self, rows: Ints) -> Bools:
+        """Which of `rows` hold a value, in the columns not yet taken."""
+        found, start = np.zeros(len(rows), dtype=bool), 0
+        for piece in self.pieces if len(rows) else ():
+            inside = (rows >= start) & (rows < start + piece["size"])
+            for name in piece.keys() - {"size"}:
+                found[inside] |= ~np.isnan(piece[name][rows[inside] - start])
+            start += int(piece["size"])
+        return found
+
+
+@dataclass
+class Parsed:
+    """`groups` is keyed by (id, quantity, unit), as far as the table has such columns."""
+
+    groups: dict[Key, Rows] = field(default_factory=lambda: defaultdict(Rows))
+    typed_units: dict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
+    has_hour_24: bool = False
+
+
+def parse_rows(table: Table, layout: Layout, source: DataSource, notes: Notes) -> Parsed:
+    return _Pass(table, layout, source, notes).run()
+
+
+class _Pass:
+    def __init__(self, table: Table, layout: Layout, source: DataSource, notes: Notes) -> None:
+        self.table, self.layout, self.source, self.notes = table, layout, source, notes
+        self.value_columns = sorted({channel.column for channel in layout.channels})
+        self.circuits = {cell(channel.column) for channel in layout.channels if channel.circuit}
+        self.decimal = source.decimal
+        self.style: stamps.Style | None = None
+        self.parsed = Parsed()
+        self.problems: list[str] = []
+        self.problem_count = self.skipped_count = self.last_line = 0
+        # Rows without a stamp are a footer if no reading follows them.
+        self.unstamped: list[tuple[int, str | None]] = []
+
+    def run(self) -> Parsed:
+        layout = self.layout
+        keys = [*layout.ids, layout.quantity_column, layout.unit_column]
+        wanted = [*layout.time, *layout.end, *(key for key in keys if key is not None), *self.value_columns]
+        batches = self.table.batches(wanted)
+        for batch in _whole(batches) if layout.count_time else batches:
+            self._add(batch)
+            if self.notes.strict and self.problem_count > MAX_PROBLEMS:
+                break
+        for line, text in self.unstamped:
+            if line < self.last_line:
+                self._problem(line, layout.time[0], text, "is not a date and time")
+            else:
+                self.skipped_count += 1
+        if self.problem_count > len(self.problems):
+            self.problems.append(f"and at least {self.problem_count - len(self.problems):,} more such cells")
+        if self.problems:
+            if not self.parsed.groups:
+                raise self.notes.refusal(*self.problems)
+            self.notes.doubt("bad_cell", *self.problems)
+        if self.skipped_count:
+            message = f"passed over {counted(self.skipped_count, 'row')} of totals or notes"
+            self.notes.add("skipped_rows", "info", message, self.skipped_count)
+        return self.parsed
+
+    def _problem(self, line: int, column: int, value: object, fault: str) -> None:
+        self.problem_count += 1
+        if len(self.problems) < MAX_PROBLEMS:
+            place = f"{'line' if self.table.separator else 'row'} {line}, column {quoted(self.table.names[column])}"
+            self.problems.append(f"{place}: {quoted(value or '')} {fault}")
+
+    def _add(self, batch: pl.DataFrame) -> None:
+        batch = self._stamped(batch)
+        if batch.is_empty():
+            return
+        self.last_line = batch["line"][-1]
+        for line in batch.filter("slipped")["line"].head(MAX_PROBLEMS + 1):
+            fault = "is followed by more cells than the header has; quote numbers that have commas"
+            self._problem(line, -1, self.table.names[-1], fault)
+        batch = batch.filter(~pl.col("slipped"))
+        filled = [index for index in self.value_columns if batch[cell(index)].null_count() < batch.height]
+        if self.decimal is None and filled:
+            self.decimal = decimal_mark(
+                [batch[cell(index)] for index in filled], self.table.separator, self.notes
+            )
+        arrays: dict[str, Array] = {name: batch[name].to_numpy() for name in ("line", "wall_s")}
+        for name in ("offset_s", "length_s"):
+            arrays[name] = batch[name].cast(pl.Float32).to_numpy()
+        for index in filled:
+            values = self._numbers(batch, index)
+            compact = self.last_line > _COMPACT_FROM_LINE and cell(index) in self.circuits
+            arrays[cell(index)] = values.astype(np.float32) if compact else values
+        for key, rows in self._groups(batch):
+            piece = {name: values[rows] for name, values in arrays.items()}
+            piece = {name: values for name, values in piece.items() if not np.isnan(values).all()}
+            self.parsed.groups[key].pieces.append(piece | {"size": np.array(len(rows))})
+
+    def _numbers(self, batch: pl.DataFrame, index: int) -> Floats:
+        values, bad, units = parse_numbers(batch[cell(index)], self.decimal or "point")
+        self.parsed.typed_units[index] |= {unit.lower() for unit in units}
+        rows = np.flatnonzero(bad)
+        for row in rows[:MAX_PROBLEMS].tolist():
+            fault = "is not a usable number; correct it, or empty the cell"
+            self._problem(batch["line"][row], index, batch[cell(index)][row], fault)
+        self.problem_count += len(rows[MAX_PROBLEMS:])
+        return values
+
+    def _groups(self, batch: pl.DataFrame) -> Iterator[tuple[Key, Ints]]:
+        layout = self.layout
+        parts = (layout.ids, [layout.quantity_column], [layout.unit_column])
+        keys = [
+            pl.concat_str([_label(index) for index in part], separator=" ", ignore_nulls=True)
+            if part and None not in part
+            else pl.repeat("", pl.len())
+            for part in parts
+        ]
+        frame = batch.select(key.alias(f"key{number}") for number, key in enumerate(keys)).with_row_index()
+        groups = frame.group_by("key0", "key1", "key2", maintain_order=True).agg("index")
+        if max(groups.height, len(self.parsed.groups)) > MAX_SERIES:
+            raise self.notes.refusal(f"has more than the limit of {MAX_SERIES:,} series; check `columns.id`")
+        for key, rows in zip(groups.drop("index").iter_rows(), groups["index"], strict=True):
+            if layout.ids and not key[0]:
+                self._problem(batch["line"][rows[0]], layout.ids[0], "", "does not name a series")
+            else:
+                yield key, rows.to_numpy()
+
+    def _stamped(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """The rows that have a stamp. The others are headers, totals and notes, or else errors."""
+        layout = self.layout
+        if layout.count_time:
+            return self._counted(batch)
+        batch = batch.with_columns(text=_stamp_text(layout))
+        parts = self._parts(batch)
+        if self.style is None:
+            self.style = self._style(parts)
+        batch = batch.hstack(stamps.parse_stamps(parts, self.style))
+        self.parsed.has_hour_24 |= bool(batch["hour_24"].any())
+        if batch["wall_s"].has_nulls():
+            self._note_unstamped(batch.filter(pl.col("wall_s").is_null()))
+            return batch.filter(pl.col("wall_s").is_not_null())
+        return batch
+
+    def _parts(self, batch: pl.DataFrame) -> pl.DataFrame:
+        parts = stamps.split_stamps(batch["text"])
+        if self.layout.yearless:
+            parts = parts.with_columns(
+                pl.col("date").str.replace(r"^(\d\d?)([-/.])(\d\d?)\.?\s*$", f"$1$2$3${{2}}{stamps.YEARLESS}")
+            )
+        if self.layout.end and self.layout.end[0] in map(_index, batch.columns):
+            ends = stamps.split_stamps(batch.select(_joined(self.layout.end)).to_series())["time"]
+            clock = pl.lit(ends).str.extract(r"(?i)^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)")
+            parts = parts.with_columns(time=pl.concat_str("time", clock, separator=" - ", ignore_nulls=True))
+        return parts
+
+    def _style(self, parts: pl.DataFrame) -> stamps.Style:
+        def all_dates() -> Iterator[str]:
+            for batch in self.table.batches(self.layout.time):
+                yield from (
+                    self._parts(batch.select(text=_stamp_text(self.layout)))["date"].drop_nulls().unique()
+                )
+
+        order = self.source.date_order
+        if order is None and self.layout.month_first:
+            order = "month_first"
+        order = order or stamps.date_order(parts["date"].drop_nulls().unique(), all_dates, self.notes)
+        return stamps.Style(order, self.layout.yearless is not None, stamps.has_ranges(parts["time"]))
+
+    def _note_unstamped(self, rows: pl.DataFrame) -> None:
+        cells = pl.col(r"^c\d+$").cast(pl.String)
+        values = [pl.col(cell(index)).cast(pl.String) for index in self.value_columns]
+        first = self.layout.time[0]
+        is_header = pl.col(cell(first)).cast(pl.String).str.strip_chars() == self.table.names[first]
+        rows = rows.filter(
+            pl.any_horizontal(value.str.contains(r"^\W*\d") for value in values), ~is_header.fill_null(False)
+        )
+        is_total = pl.any_horizontal(cells.str.contains(TOTAL)).fill_null(False)
+        self.skipped_count += rows.filter(is_total).height
+        for line, text in rows.filter(~is_total).select("line", "text").head(1000).iter_rows():
+            if text and (stamps.looks_dated(text.strip()) or text.strip()[:1].isdigit()) and _is_long(text):
+                self._problem(line, first, text, "is not a date and time; write it like 2023-06-01 14:30")
+            else:
+                self.unstamped.append((line, text))
+
+    def _counted(self, batch: pl.DataFrame) -> pl.DataFrame:
+        assert self.layout.count_time
+        columns = [batch[cell(index)] for index in self.layout.time]
+        mark = self.decimal or decimal_mark(columns, self.table.separator, self.notes) or "point"
+        numbers = [parse_numbers(column, mark)[0] for column in columns]
+        known = ~(np.isnan(numbers[0]) | np.isnan(numbers[1]))
+        # No month is past 12, but a row of totals has their sum.
+        known[-1:] &= numbers[0][-1:] <= 12
+        self._note_unstamped(batch.filter(~known).with_columns(text=pl.lit(None, pl.String)))
+        batch = batch.filter(known)
+        if batch.is_empty():
+            return batch
+        wall_s = self.layout.count_time(
+            [each[known] for each in numbers], batch["line"].to_numpy(), self.notes
+        )
+        return batch.with_columns(wall_s=wall_s, offset_s=None, length_s=None)
+
+
+def _is_long(text: str) -> bool:
+    """Longer than the count or sum that may open a footer."""
+    return not text.strip().replace(".", "", 1).isdigit()
+
+
+def _whole(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    yield pl.concat(list(batches))
+
+
+def _index(name: str) -> int | None:
+    return int(name[1:]) if name[1:].isdigit() else None
+
+
+def _label(index: int | None) -> pl.Expr:
+    """An id that a spreadsheet or a float column has turned into 101.0 is still 101."""
+    text = pl.col(cell(index or 0)).cast(pl.String)
+    return text.str.strip_chars(' \t"\u00a0').str.strip_suffix(".0")
+
+
+def _joined(indices: Sequence[int]) -> pl.Expr:
+    first, *rest = (pl.col(cell(index)).cast(pl.String) for index in indices)
+    if not rest:
+        return first
+    # A workbook gives a date with a time of zero, and a time with a date of zero.
+    day = first.str.strip_chars().str.replace(r"[ T]00:00(:00)?$", "")
+    times = [
+        time.str.strip_chars()
+        .str.replace(r"^1900-01-01[ T]00", "24")
+        .str.replace(r"^(1899-12-3\d|1900-01-0\d)[ T]", "")
+        .str.replace(r"^(\d\d?)(\.0)?$", "$1:00")
+        for time in rest
+    ]
+    return pl.concat_str(day, *times, separator=" ")
+
+
+def _stamp_text(layout: Layout) -> pl.Expr:
+    if layout.time_pattern:
+        return pl.format(layout.time_pattern, *map(_label, layout.time))
+    return _joined(layout.time)
