@@ -1,0 +1,32 @@
+# Garrido Lucero 2018, Table 5: the self-production reached (self_sufficiency) against its target,
+# with the stated 10 kWh battery and with one that never fills.
+# The homes are made up. For your own: --set data.homes.path=FILES --set shared.pv.from=homes/A_HOME_WITH_PV
+name: garrido_self_production
+timezone: America/Chicago
+currency: USD
+period: {start: 2023-01-01, end: 2023-01-31}
+seed: 1
+store: kpis
+
+data:
+  homes: {path: "made-up:homes"}
+
+members:
+  - {demand: homes, count: 25}
+
+shared:
+  pv: {from: homes/Building_1, self_production: 0.25}
+  battery: {capacity_kwh: 10, initial_soc: 0}
+
+tariff:
+  import_per_kwh:
+    may-oct: {default: 0.091, "15:00-20:00": 0.185}
+    nov-apr: {default: 0.091, "06:00-08:00": 0.185, "15:00-20:00": 0.185}
+
+game: {kind: opt_in, allocation: equal}
+
+sweep:
+  shared.battery.capacity_kwh: [10, 100000]
+  game.connect: [learned, everyone]
+  members.0.count: [10, 25, 50, 75, 100]
+  shared.pv.self_production: [0, 0.1, 0.25, 0.33, 0.5, 0.75, 0.9, 1]
