@@ -87,14 +87,14 @@ class Setting:
     def foreseen_days(self, timeline: Timeline) -> Days:
         """The days under a perfect forecast, whatever the study's model."""
         actual = self._profiles(timeline, _PERFECT, _PERFECT)
-        return self._with_needs(timeline, actual, actual)
+        return self._days(timeline, actual, actual)
 
     def days(self, timeline: Timeline) -> Days:
         """NaN stands where there is no reading, price or forecast."""
         actual = self._profiles(timeline, _PERFECT, _PERFECT)
         forecast = actual if self._models == (_PERFECT, _PERFECT) else self._profiles(timeline, *self._models)
         ahead = self._ahead(timeline, forecast) if self.study.game.replans else ()
-        return self._with_needs(timeline, actual, forecast, ahead)
+        return self._days(timeline, actual, forecast, ahead)
 
     @cached_property
     def _models(self) -> tuple[Forecaster, Forecaster]:
@@ -119,13 +119,22 @@ class Setting:
             energy_kwh("pv", (self.roster.shared_pv,), (SHARED_NAME,))[0] * self.shared_pv_scale,
         )
 
-    def _with_needs(
+    def _days(
         self, timeline: Timeline, actual: Profiles, forecast: Profiles, ahead: tuple[Ahead, ...] = ()
     ) -> Days:
-        appliances = self.community.appliances
         needs_kwh = np.repeat(self.roster.appliance_kwh[:, None], timeline.day_count, axis=1)
         if any(self.roster.appliance_circuits):
             needs_kwh += timeline.daily_sum(self.readings.take(self.roster.appliance_circuits, timeline))
+        prices = prices_over(self.study, self.readings, timeline)
+        return Days(timeline, actual, forecast, prices, needs_kwh, self._caps_kwh(timeline, needs_kwh), ahead)
+
+    def with_needs(self, days: Days, needs_kwh: Floats) -> Days:
+        return replace(
+            days, appliance_kwh=needs_kwh, appliance_cap_kwh=self._caps_kwh(days.timeline, needs_kwh)
+        )
+
+    def _caps_kwh(self, timeline: Timeline, needs_kwh: Floats) -> Floats:
+        appliances = self.community.appliances
         cap_kwh = np.zeros((len(appliances.names), timeline.interval_count))
         for row, (window, max_kw) in enumerate(zip(appliances.windows, appliances.max_kw, strict=True)):
             share = timeline.share_in(window)
@@ -133,8 +142,7 @@ class Setting:
                 cap_kwh[row] = max_kw * share * timeline.duration_h
             else:  # a finite cap that never binds
                 cap_kwh[row] = (share > 0) * (2 * np.nan_to_num(needs_kwh[row]))[timeline.day_of_interval]
-        prices = prices_over(self.study, self.readings, timeline)
-        return Days(timeline, actual, forecast, prices, needs_kwh, cap_kwh, ahead)
+        return cap_kwh
 
     def _ahead(self, timeline: Timeline, forecast: Profiles) -> tuple[Ahead, ...]:
         """Each day's next day; past the data's end, the day itself again."""

@@ -112,6 +112,9 @@ def notices(setting: Setting) -> Iterator[tuple[str, str]]:
         yield "dropped", f"Left out for their gaps: {_first_of(roster.dropped)}."
     if roster.without_pv:
         yield "no_pv", f"Without a PV series of their own, and so without PV: {_first_of(roster.without_pv)}."
+    if setting.calibration != setting.period and (setting.sizes_shared_pv or study.game.needs_calibration):
+        span = f"{setting.calibration.first_day} to {setting.calibration.last_day}"
+        yield "calibration", f"Design constants come from {span}. Set `calibration` to choose other days."
     spans = covered_days(study, setting.readings, roster)
     from_history = any(study.forecast.of(quantity).model in FROM_HISTORY for quantity in ("demand", "pv"))
     if from_history and any(first >= setting.period.first_day for first, _ in spans.values()):

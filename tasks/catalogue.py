@@ -80,7 +80,8 @@ class Catalogue:
         return InputError(*placed[:_MAX_PROBLEMS])
 
 
-def make_catalogue(sweep: Sweep, base_dir: Path, cache_dir: Path) -> Catalogue:
+def make_catalogue(sweep: Sweep, base_dir: Path, cache_dir: Path, typed_in: Path | None = None) -> Catalogue:
+    """Paths start from `base_dir`. One given by --set may also start from the folder it was `typed_in`."""
     sources: dict[str, Source] = {}
     source_of = []
     entries = []
@@ -96,7 +97,7 @@ def make_catalogue(sweep: Sweep, base_dir: Path, cache_dir: Path) -> Catalogue:
         entries.append(_entry(scenario))
     catalogue = Catalogue(sweep, cache_dir, [], {})
     for source in sources.values():
-        _find_files(catalogue, source, base_dir)
+        _find_files(catalogue, source, base_dir, typed_in or Path.cwd())
         hashes = {
             name: [(file.path.name, file.sha256) for file in files] for name, files in source.files.items()
         }
@@ -141,13 +142,12 @@ def _entry(scenario: Scenario) -> Entry:
     )
 
 
-def _find_files(catalogue: Catalogue, source: Source, base_dir: Path) -> None:
+def _find_files(catalogue: Catalogue, source: Source, base_dir: Path, typed_in: Path) -> None:
     problems: list[str] = []
     for name in source.roles:
-        # A path typed in --set may also be relative to where it was typed.
         typed = "--set" in catalogue.sweep.document.place(("data", name, "path"))
         errors = []
-        for folder in (base_dir, Path.cwd()) if typed else (base_dir,):
+        for folder in (base_dir, typed_in) if typed else (base_dir,):
             try:
                 source.files[name] = source_files(name, source.study.data[name], folder, catalogue.cache_dir)
                 break

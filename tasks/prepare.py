@@ -11,7 +11,7 @@ from ecgames.readings import Readings
 from ecgames.roster import make_roster
 from ecgames.setting import Setting
 from ecgames.study.forecast import FROM_HISTORY
-from ecgames.study.model import MAX_DAYS, Study
+from ecgames.study.model import MAX_DAYS, Period, Study
 from ecgames.study.sweep import digest
 from ecgames.timeline import Timeline
 from tasks.catalogue import Catalogue, Source
@@ -38,6 +38,7 @@ class Prepared:
     stages: dict[str, Stage] = field(default_factory=dict)  # by Source.key
     findings: list[tuple[str | None, Finding]] = field(default_factory=list)  # with their dataset
     formats: dict[Path, str] = field(default_factory=dict)
+    calibrated_on: Span | None = None  # to be kept for later runs
 
     def setting(self, position: int) -> Setting:
         stage = self.stages[self.catalogue.entries[position].source]
@@ -54,6 +55,8 @@ class Prepared:
 def prepare(catalogue: Catalogue, calibrated_on: Span | None = None, night: Night | None = None) -> Prepared:
     """`calibrated_on` is the span that the study's first run took its design constants from."""
     prepared = Prepared(catalogue)
+    period_is_swept = any(key.startswith("period") for key in catalogue.sweep.axes)
+    calibrated_on = None if period_is_swept else calibrated_on
     for source in catalogue.sources.values():
         prepared.stages[source.key] = _stage(prepared, source, calibrated_on, night)
     problems: list[str] = []
@@ -67,6 +70,8 @@ def prepare(catalogue: Catalogue, calibrated_on: Span | None = None, night: Nigh
             prepared.findings += [
                 (None, Finding(kind, "info", text)) for kind, text in survey.notices(setting)
             ]
+            if not problems and setting.constants and setting.study.calibration == Period():
+                prepared.calibrated_on = (setting.calibration.first_day, setting.calibration.last_day)
         except InputError as error:
             problems += error.problems
     if problems:
@@ -116,7 +121,7 @@ def _stage(prepared: Prepared, source: Source, calibrated_on: Span | None, night
         first, last = _period(study, examples, Readings(dict(inputs)), year, until)
     except InputError as error:
         raise catalogue.refusal(error.problems) from None
-    calibration = _calibration(study, (first, last), calibrated_on)
+    calibration = _calibration(study, (first, last), calibrated_on, until)
     for name in typical:
         align(name, (min(first, calibration[0]), max(last, calibration[1], until or last)))
     prepared.findings += [(name, finding) for name in found for finding in found[name]]
@@ -158,14 +163,18 @@ def _period(study: Study, examples: list[Study], readings: Readings, year: int, 
     return start, end
 
 
-def _calibration(study: Study, period: Span, calibrated_on: Span | None) -> Span:
-    """The first run's span stays for as long as the period overlaps it."""
+def _calibration(study: Study, period: Span, calibrated_on: Span | None, until: date | None) -> Span:
+    """The first run's span stays for as long as the period touches it."""
     first, last = period
-    if calibrated_on and calibrated_on[0] <= last and first <= calibrated_on[1]:
+    if (
+        calibrated_on
+        and calibrated_on[0] <= max(first, last)
+        and first <= calibrated_on[1] + timedelta(days=1)
+    ):
         first, last = calibrated_on
-    elif last < first:  # a first night has only the days before the period
+    elif until:  # the period has barely begun
         first = last - timedelta(days=364)
     start, end = study.calibration.start or first, study.calibration.end or last
-    if start > end:
+    if not 0 <= (end - start).days < MAX_DAYS:
         raise InputError(f"calibration: runs from {start} to {end}; give both start and end")
     return start, end

@@ -142,7 +142,7 @@ class Group(Section):
     pv: Pv | None = Field(None, description="Each member's PV.")
     battery: Battery | None = Field(None, description="Each member's battery.")
     appliances: tuple[Appliance, ...] = Field((), description="Each member's flexible appliances.")
-    connection_kw: Size | None = Field(None, description="Limit on each member's import and export.")
+    connection_kw: Size | None = Field(None, description="Limit on each member's import.")
 
 
 class Shared(Section):

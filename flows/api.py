@@ -1,0 +1,199 @@
+"""The commands as functions. Each imports what it needs when it is called, so that the others stay quick.
+
+Bad input raises `ecgames.InputError`. The functions print nothing.
+"""
+
+import datetime
+import shutil
+from collections.abc import Mapping
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ecgames.errors import InputError
+from flows.locations import shipped
+from flows.request import Listener, Request
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from flows.summary import Summary
+    from tasks.verification import Verification
+
+_QUIET = Listener()
+listener: ContextVar[Listener] = ContextVar("listener", default=_QUIET)
+
+
+def _request(
+    study: str | Path, out: str | Path, overrides: Mapping[str, Any] | None, **options: Any
+) -> Request:
+    return Request(str(study), Path(out).expanduser().absolute(), dict(overrides or {}), **options)
+
+
+def run(
+    study: str | Path,
+    *,
+    out: str | Path = "results",
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+    report: bool = True,
+    wait_s: float = 600,
+) -> "Summary":
+    """Solve what is missing or changed in a study, store it, and render its reports.
+
+    `study` is a path or a shipped name. `overrides` maps dotted keys to values, as `--set` does. `wait_s` is
+    how long to wait for a process that holds the warehouse.
+    """
+    from flows.launch import launch
+
+    request = _request(study, out, overrides, workers=workers, dask=dask, report=report, wait_s=wait_s)
+    return launch(request, listener.get())
+
+
+def nightly(
+    study: str | Path,
+    *,
+    date: datetime.date | str | None = None,
+    out: str | Path = "results",
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+    report: bool = True,
+    wait_s: float = 600,
+) -> "Summary":
+    """Settle the days whose readings have come, and plan `date` (by default tomorrow in the study's zone)."""
+    from flows.launch import launch
+
+    try:
+        day = datetime.date.fromisoformat(date) if isinstance(date, str) else date
+    except ValueError:
+        raise InputError(f"--date {date}: write the day as year-month-day, like 2023-06-30") from None
+    options = {"workers": workers, "dask": dask, "report": report, "wait_s": wait_s}
+    return launch(_request(study, out, overrides, nightly=True, day=day, **options), listener.get())
+
+
+def serve(
+    study: str | Path,
+    *,
+    cron: str,
+    whole: bool = False,
+    port: int = 0,
+    out: str | Path = "results",
+    overrides: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+    report: bool = True,
+) -> None:
+    """Keep a Prefect deployment of `nightly` (or of `run`, with `whole`) on a schedule, until interrupted.
+
+    Without PREFECT_API_URL it starts a server with its UI on loopback, at `port` (0 takes a free one).
+    """
+    from flows.launch import keep_on_schedule
+
+    request = _request(study, out, overrides, workers=workers, dask=dask, report=report, nightly=not whole)
+    keep_on_schedule(request, cron, port, listener.get())
+
+
+def init(folder: str | Path = ".") -> list[Path]:
+    """Write a commented study file and sample data. Nothing is overwritten."""
+    copies = {Path(folder, "study.yaml"): shipped("data") / "study.yaml"}
+    copies |= {Path(folder, name): shipped("data") / name for name in ("meters.csv", "sun.csv")}
+    if taken := [str(path) for path in copies if path.exists()]:
+        raise InputError(f"{', '.join(taken)}: already there, and left as it is; give init another folder")
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for path, source in copies.items():
+        shutil.copyfile(source, path)
+    return list(copies)
+
+
+def check(study: str | Path, *, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """Validate a study and its data without solving.
+
+    Gives `study`, `scenarios`, `members` (of the first), `first_day`, `last_day`, `days` (of all) and `findings`.
+    """
+    from flows.study_run import finding_lines, load_catalogue
+
+    catalogue = load_catalogue(_request(study, ".", overrides))
+    from tasks.prepare import prepare
+
+    prepared = prepare(catalogue)
+    first = prepared.setting(0)
+    return {
+        "study": first.study.name,
+        "scenarios": len(catalogue.entries),
+        "members": first.community.size,
+        "first_day": first.period.first_day,
+        "last_day": first.period.last_day,
+        "days": prepared.day_count,
+        "findings": finding_lines(prepared),
+    }
+
+
+def inspect(*files: str | Path, timezone: str | None = None, unit: str | None = None) -> list[dict[str, Any]]:
+    """Say what each file holds and what is wrong with it, as `ecgames inspect --json` does."""
+    from tasks.ingest.inspection import inspect_file
+
+    return [inspect_file(Path(file), timezone=timezone, unit=unit) for file in files]
+
+
+def sql(query: str, *, out: str | Path = "results") -> "pl.DataFrame":
+    """Query the warehouse, read-only. See `warehouse.query` for parameters and pandas."""
+    import warehouse
+
+    return warehouse.query(query, out=out)
+
+
+def _stored_name(study: str | Path | None, out: str | Path) -> str | None:
+    """A study is named by its name in the warehouse, or by its file."""
+    from warehouse.reading import chosen_studies, reading
+
+    with reading(out, tell=listener.get().tell) as db:
+        if study is None or str(study) in chosen_studies(db, None) or not Path(study).is_file():
+            return None if study is None else str(study)
+    from ecgames.study.document import read_document
+
+    return str(read_document(Path(study)).content.get("name", Path(study).stem))
+
+
+def report(study: str | Path | None = None, *, out: str | Path = "results") -> list[Path]:
+    """Render the HTML and PDF reports of one study, or of all, from the warehouse alone."""
+    from warehouse.connection import warehouse_path
+    from warehouse.reading import chosen_studies, reading
+
+    name = _stored_name(study, out)
+    with reading(out) as db:
+        names = chosen_studies(db, name)
+    listener.get().progress("Rendering the reports")
+    from reports.render import render_study
+
+    return [file for one in names for file in render_study(warehouse_path(out), one)]
+
+
+def verify(
+    study: str | Path | None = None, *, out: str | Path = "results", days: int | None = 6
+) -> "Verification":
+    """Replay stored days, and re-solve each member's best response with cvxpy.
+
+    It takes `days` days of each scenario (of 24 scenarios, in a larger sweep). None takes all of all.
+    """
+    if days is not None and days < 1:
+        raise InputError(f"--days {days}: give 1 or more, or --all")
+    name, heard = _stored_name(study, out), listener.get()
+    from tasks.verification import verify_studies
+
+    return verify_studies(Path(out), name, days, lambda done, total: heard.progress("Verifying", done, total))
+
+
+def status(*, out: str | Path = "results") -> list[dict[str, Any]]:
+    """For each study: its state, its days done, failed, skipped and pending, and its latest runs."""
+    from flows.upkeep import study_statuses
+
+    return study_statuses(Path(out), listener.get())
+
+
+def prune(study: str | Path | None = None, *, out: str | Path = "results") -> int:
+    """Delete results that no view shows any more. Gives the number of days deleted."""
+    from flows.upkeep import prune_studies
+
+    return prune_studies(Path(out), _stored_name(study, out), listener.get())

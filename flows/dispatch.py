@@ -1,0 +1,86 @@
+"""Handing jobs to workers, and their results to the warehouse."""
+
+import queue
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from prefect.futures import PrefectFuture
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from ecgames.errors import InputError
+from flows.study_run import StudyRun
+from tasks import steps
+from tasks.schedule import Job, Solved
+from tasks.store import Ledger
+from tasks.workers import Solver, WorkerPool
+from warehouse.writer import Span
+
+_WORTH_PROCESSES_S = 4.0  # less work than this is done before they would have started
+_DASK_CONNECT_S = 15
+
+
+@contextmanager
+def _local(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
+    count, stages = run.request.worker_count, run.prepared.stages
+    if run.request.workers is None and run.backlog.work_s < _WORTH_PROCESSES_S:
+        count, solver = 1, Solver(stages)
+    else:
+        count = min(count, run.work.days_to_solve)
+        solver = WorkerPool(stages, count)
+    # One task more than workers, so that none waits while Prefect records a task.
+    with ThreadPoolTaskRunner(max_workers=count + isinstance(solver, WorkerPool)) as runner, closing(solver):
+        yield runner, solver, 2 * count + 1
+
+
+@contextmanager
+def _on_dask(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
+    from prefect_dask import DaskTaskRunner
+
+    with DaskTaskRunner(address=run.request.dask, client_kwargs={"timeout": _DASK_CONNECT_S}) as runner:
+        try:
+            threads = sum(runner.client.nthreads().values())
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--dask {run.request.dask}: no Dask scheduler answers there ({error}); "
+                "start one, and give its address as tcp://HOST:PORT"
+            ) from None
+        if not threads:
+            run.listener.tell("The Dask cluster has no workers yet; waiting for one.")
+        yield runner, Solver(run.prepared.stages), 2 * max(threads, 1)
+
+
+def solve_all(run: StudyRun, ledger: Ledger) -> None:
+    """Only a few jobs are under way at a time, so memory does not grow with the study."""
+    entries, backlog, total = run.catalogue.entries, run.backlog, run.work.days_to_solve
+    finished: queue.SimpleQueue[PrefectFuture[Solved]] = queue.SimpleQueue()
+    under_way: set[PrefectFuture[Solved]] = set()
+    done = 0
+    run.listener.progress("Solving", done, total)
+    with (_on_dask if run.request.dask else _local)(run) as (runner, solver, most):
+
+        def submit() -> None:
+            while len(under_way) < most and (pieces := backlog.take()):
+                job = Job(run.id, run.catalogue.sweep, pieces)
+                future = runner.submit(steps.schedule, {"solver": solver, "job": job})
+                under_way.add(future)
+                future.add_done_callback(finished.put)
+
+        submit()
+        ledger.flush_if_free()
+        while under_way:
+            future = finished.get()
+            under_way.remove(future)
+            solved = future.result()
+            backlog.finished(solved.batches)
+            submit()
+            spans = [
+                Span(entries[one.position].scenario_id, one.batch_id, one.first_day, one.last_day)
+                for one in solved.batches
+            ]
+            ledger.keep(solved.parcel, spans)
+            solved.parcel = b""  # Prefect keeps a task's result until the flow ends
+            done += sum(span.day_count for span in spans)
+            run.listener.progress("Solving", done, total)
+            if ledger.flush_is_due and under_way:
+                steps.step("store", ledger.flush_if_free)

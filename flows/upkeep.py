@@ -1,0 +1,72 @@
+"""Looking after a results folder: what is done, and what can go."""
+
+from pathlib import Path
+from typing import Any
+
+from filelock import Timeout
+
+from flows.request import Listener
+from tasks.store import Shelf
+from warehouse.connection import WAIT_S, warehouse_path
+from warehouse.reading import chosen_studies, reading
+
+_SHOWN_RUNS = 5
+_STUDIES = """
+with latest as (from runs qualify row_number() over (partition by study order by started_at desc) = 1),
+days as (
+    select study, count(*) filter (status not in ('failed', 'skipped')) as done,
+           count(*) filter (status = 'failed') as failed, count(*) filter (status = 'skipped') as skipped
+    from daily_kpis join scenarios using (scenario_id) group by study)
+select study, state, scenario_count, coalesce(done, 0) as days_done, coalesce(failed, 0) as days_failed,
+       coalesce(skipped, 0) as days_skipped,
+       if(state = 'finished', 0, day_count - days_reused - days_solved) as days_pending
+from latest left join days using (study) order by study
+"""
+_RUNS = f"""
+select run_id, command, state, strftime(started_at, '%Y-%m-%d %H:%M UTC') as started, days_solved, days_reused,
+       reasons
+from runs where study = ? order by started_at desc limit {_SHOWN_RUNS}
+"""
+
+
+def _records(cursor: Any) -> list[dict[str, Any]]:
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+
+def study_statuses(out: Path, listener: Listener) -> list[dict[str, Any]]:
+    with reading(out, tell=listener.tell) as db:
+        studies = _records(db.execute(_STUDIES))
+        for study in studies:
+            study["runs"] = _records(db.execute(_RUNS, [study["study"]]))
+    for study in studies:
+        if study["state"] != "finished":
+            try:
+                with Shelf(out, study["study"], 0, listener.tell).locked(wait=False):
+                    study["state"] = "stopped"
+            except Timeout:
+                study["state"] = "running"
+            except OSError:  # a folder that we may only read
+                pass
+    return studies
+
+
+def prune_studies(out: Path, study: str | None, listener: Listener) -> int:
+    from warehouse.writer import prune
+
+    with reading(out, tell=listener.tell) as db:
+        names = chosen_studies(db, study)
+    deleted = 0
+    for name in names:
+        shelf = Shelf(warehouse_path(out), name, WAIT_S, listener.tell)
+        with shelf.locked(), shelf.writing() as db:
+            (state,), *_ = db.execute(
+                "select state from runs where study = ? order by started_at desc", [name]
+            ).fetchall()
+            if state == "finished":
+                deleted += prune(db, name)
+            else:
+                listener.tell(
+                    f"{name} is left as it is, because its last run is unfinished; run it again first."
+                )
+    return deleted

@@ -1,0 +1,138 @@
+"""Planning a day that has no readings yet."""
+
+import csv
+import io
+from dataclasses import fields, replace
+from datetime import date
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from ecgames.arrays import Floats
+from ecgames.days import Days, Profiles
+from ecgames.errors import InputError
+from ecgames.games.base import Memo
+from ecgames.setting import Setting
+from ecgames.simulation import Played, Unplayed, simulate
+from ecgames.study.forecast import FROM_THE_DAY
+from tasks.catalogue import Catalogue
+from tasks.tables import forecast_columns, row_and_interval_keys, to_table
+from warehouse.export import as_text
+
+_PLANNED_FLOWS = ("flexible_kwh", "charge_kwh", "discharge_kwh", "soc_kwh", "import_kwh", "export_kwh")
+_NEEDS_FROM_DAYS = 28
+
+
+def refuse_foresight(catalogue: Catalogue) -> None:
+    for source in catalogue.sources.values():
+        for study in (catalogue.sweep[position].study for position in source.examples.values()):
+            for quantity in study.forecast_quantities():
+                if (model := study.forecast.of(quantity).model) in FROM_THE_DAY:
+                    raise catalogue.refusal(
+                        [
+                            f"forecast: the {model} model of {quantity} is made from the day's own readings, which "
+                            "do not exist the night before; use learned, persistence or file, as in "
+                            "--set 'forecast={model: learned}'"
+                        ]
+                    )
+
+
+def plan_day(setting: Setting, day: date, known: tuple[date, Floats] | None) -> Played | Unplayed:
+    """Plan `day` from the last `known` state. Days between, whose readings are late, go as forecast."""
+    period = setting.period
+    stop = period.index_of(day) + 1
+    first = period.index_of(known[0]) + 1 if known else 0 if setting.study.game.carries_state else stop - 1
+    days = setting.days(period.part(first, stop))
+    is_planned = days.timeline.day_of_interval == days.timeline.day_count - 1
+    expected = Profiles(
+        *(
+            np.where(
+                np.isnan(getattr(days.actual, part.name)) | is_planned,
+                getattr(days.forecast, part.name),
+                getattr(days.actual, part.name),
+            )
+            for part in fields(Profiles)
+        )
+    )
+    days = _with_expected_needs(setting, replace(days, actual=expected))
+    *_, result = simulate(setting, days, known[1] if known else setting.initial_soc_kwh, Memo())
+    if isinstance(result, Unplayed) and result.status == "skipped":
+        lacking = "prices" if "prices" in result.note else "forecast, or readings of the four weeks before it"
+        raise InputError(
+            f"{day} cannot be planned: there are no {lacking}. Supply them, or give another --date"
+        )
+    return result
+
+
+def _with_expected_needs(setting: Setting, days: Days) -> Days:
+    """A circuit's energy is not known ahead, so it is planned at its mean over the last four weeks."""
+    if not np.isnan(days.appliance_kwh).any():
+        return days
+    recent = days.timeline.part(-_NEEDS_FROM_DAYS, days.timeline.day_count - 1)
+    past_kwh = setting.foreseen_days(recent).appliance_kwh
+    mean_kwh = np.nansum(past_kwh, axis=1) / np.maximum(np.isfinite(past_kwh).sum(axis=1), 1)
+    return setting.with_needs(
+        days, np.where(np.isnan(days.appliance_kwh), mean_kwh[:, None], days.appliance_kwh)
+    )
+
+
+def plan_table(setting: Setting, played: Played, **constant: object) -> pa.Table:
+    """The rows of the last day played."""
+    timeline, names = played.days.timeline, setting.community.row_names
+    day = played.days.day(timeline.day_count - 1)
+    count = day.timeline.interval_count
+    values = {
+        name: one for name, one in forecast_columns(day, setting.community).items() if "forecast" in name
+    }
+    values |= {flow: getattr(played.outcome.schedule, flow)[:, -count:] for flow in _PLANNED_FLOWS}
+    constant |= {
+        "study": setting.study.name,
+        "status": played.status[-1],
+        "nash_gap": played.kpis["nash_gap"][-1],
+    }
+    return to_table(
+        [
+            row_and_interval_keys(day.timeline, names)
+            | {"duration_h": np.tile(day.duration_h, len(names))}
+            | {name: one.ravel() for name, one in values.items()}
+            | {name: [value] * (count * len(names)) for name, value in constant.items()}
+        ]
+    )
+
+
+def controller_csv(plans: pa.Table, timezone: str) -> bytes:
+    """Set points in kW: a battery charges where `battery_kw` is positive."""
+    text, zone = io.StringIO(), ZoneInfo(timezone)
+    writer = csv.writer(text)
+    writer.writerow(
+        [
+            "scenario_id",
+            "member",
+            "interval_start",
+            "minutes",
+            "battery_kw",
+            "soc_kwh",
+            "flexible_kw",
+            "grid_kw",
+        ]
+    )
+    for row in plans.to_pylist():
+        hours = row["duration_h"]
+        numbers = (
+            (row["charge_kwh"] - row["discharge_kwh"]) / hours,
+            row["soc_kwh"],
+            row["flexible_kwh"] / hours,
+            (row["import_kwh"] - row["export_kwh"]) / hours,
+        )
+        start = row["interval_start"].astimezone(zone).isoformat()
+        writer.writerow(
+            [
+                row["scenario_id"],
+                as_text(row["member"]),
+                start,
+                round(60 * hours),
+                *(f"{round(one, 6) + 0.0:.6f}" for one in numbers),
+            ]
+        )
+    return text.getvalue().encode()

@@ -1,0 +1,178 @@
+"""A second opinion on stored days, from the warehouse alone."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from ecgames.days import Days
+from ecgames.draws import generator
+from ecgames.errors import DayError, InputError
+from ecgames.games.base import CORE_VERSION, Memo
+from ecgames.kpis import allowed_gap
+from ecgames.outcome import FLOWS, Decisions
+from ecgames.setting import Setting
+from ecgames.simulation import as_planned, simulate
+from ecgames.study.model import Study
+from tasks.provenance import stored_stage
+from tasks.stage import Stage
+from warehouse import records
+from warehouse.connection import Connection
+from warehouse.reading import chosen_studies, reading
+
+_SAMPLED_SCENARIOS = 24
+_ORACLE_SLACK = 2  # the second solver has a tolerance of its own
+_SAME = 1e-6
+
+
+@dataclass
+class Verification:
+    """What `verify` found. It passed if there are no `faults`."""
+
+    days_checked: int = 0
+    largest_gain: float | None = None  # on days stored as equilibria
+    largest_other_gain: float | None = None  # on days that claim no equilibrium
+    faults: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _StoredDay:
+    day: date
+    status: str
+    nash_gap: float | None
+    cost: float
+    baseline_cost: float
+
+
+def verify_studies(
+    out: Path, study: str | None, day_count: int | None, progress: Callable[[int, int], None]
+) -> Verification:
+    """`day_count` days of each scenario (of a sample of them, in a large sweep); None means all of all."""
+    with reading(out) as db:
+        scenarios = [row for name in chosen_studies(db, study) for row in _scenarios(db, name, day_count)]
+        chosen = [_days(db, row["scenario_id"], day_count) for row in scenarios]
+    found, total = Verification(), sum(map(len, chosen))
+    stage: Stage | None = None
+    for row, days in zip(scenarios, chosen, strict=True):
+        settings = Study.model_validate(json.loads(row["config"]))
+        if row["model_version"] != f"{CORE_VERSION}.{settings.game.model_version}":
+            raise InputError(f"{row['study']} was solved by another version of the model; run it again first")
+        if stage is None or stage.key != row["stage_key"]:
+            with reading(out) as db:
+                stage = stored_stage(db, row["study"], row["stage_key"], (row["first_day"], row["last_day"]))
+        setting = stage.setting(settings)
+        for day in days:
+            try:
+                faults = list(_check_day(out, setting, row["scenario_id"], day, found))
+            except DayError as error:
+                faults = [str(error)]
+            found.faults += [f"{row['study']} {row['parameters']} {day.day}: {fault}" for fault in faults]
+            found.days_checked += 1
+            progress(found.days_checked, total)
+    return found
+
+
+def _scenarios(db: Connection, study: str, day_count: int | None) -> list[dict[str, Any]]:
+    rows = db.execute("from stored.scenarios where study = ? order by position", [study]).to_arrow_table()
+    if day_count is not None and rows.num_rows > _SAMPLED_SCENARIOS:
+        rows = rows.take(
+            np.sort(generator(0, "verify").choice(rows.num_rows, _SAMPLED_SCENARIOS, replace=False))
+        )
+    listed: list[dict[str, Any]] = rows.to_pylist()
+    return listed
+
+
+def _days(db: Connection, scenario_id: str, day_count: int | None) -> list[_StoredDay]:
+    """The day with the largest gap, and others spread evenly."""
+    rows = db.execute(
+        "select day, status, nash_gap, cost, baseline_cost from daily_kpis "
+        "where scenario_id = ? and status not in ('failed', 'skipped') order by day",
+        [scenario_id],
+    ).fetchall()
+    days = [_StoredDay(*row) for row in rows]
+    if day_count is None or len(days) <= day_count:
+        return days
+    worst = days.pop(int(np.argmax([day.nash_gap or 0 for day in days])))
+    spread = (np.arange(day_count - 1) + 0.5) * len(days) / max(day_count - 1, 1)
+    return [worst, *(days[int(place)] for place in spread)]
+
+
+def _check_day(
+    out: Path, setting: Setting, scenario_id: str, stored: _StoredDay, found: Verification
+) -> Iterator[str]:
+    names, game, store = setting.community.row_names, setting.game, setting.study.store
+    index = setting.period.index_of(stored.day)
+    day = setting.days(setting.period.part(index, index + 1))
+    with reading(out) as db:
+        known = records.state_before(db, scenario_id, stored.day)
+        schedule = _matrices(db, "schedules", scenario_id, day, names) if store == "schedules" else {}
+        bills = _matrices(db, "member_days", scenario_id, day, names) if store != "kpis" else {}
+    soc_kwh = _start_state(setting, stored.day, known)
+    decisions: Decisions = {name: values for name, values in schedule.items() if name.startswith("planned_")}
+    if store != "schedules":
+        decisions = game.plan(as_planned(setting, day), soc_kwh, Memo()).decisions
+    try:
+        executed = game.execute(day, soc_kwh, decisions)
+    except KeyError as error:
+        raise DayError(f"the stored plan lacks {error.args[0]}") from None
+    settled = game.settle(day, soc_kwh, decisions, executed, Memo())
+    pairs = [(flow, schedule, getattr(executed, flow)) for flow in FLOWS]
+    pairs += [(name, bills, getattr(settled, name)[:, None]) for name in ("bill", "baseline_bill")]
+    for name, table, right in pairs:
+        if table and not (same := np.isclose(table.get(name, np.nan), right, rtol=_SAME, atol=_SAME)).all():
+            yield f"{name} of {names[int(same.all(axis=1).argmin())]} does not follow from the plan and the readings"
+    for name, value, right in (
+        ("cost", stored.cost, settled.bill),
+        ("baseline_cost", stored.baseline_cost, settled.baseline_bill),
+    ):
+        if value is None or not np.isclose(value, right.sum(), rtol=_SAME, atol=_SAME):
+            yield f"{name} is stored as {value}, but the bills add up to {right.sum():.6f}"
+    gains = game.deviation_gains(as_planned(setting, day), soc_kwh, decisions)
+    gain, allowed = (
+        max(float(gains.max()), 0.0),
+        float(allowed_gap(settled.bill.sum(), settled.baseline_bill.sum())),
+    )
+    if stored.status == "equilibrium":
+        found.largest_gain, claimed = max(found.largest_gain or 0.0, gain), 0.0
+    else:
+        found.largest_other_gain = max(found.largest_other_gain or 0.0, gain)
+        claimed = np.inf if stored.nash_gap is None else stored.nash_gap
+    if not gain <= claimed + _ORACLE_SLACK * allowed:
+        yield f"{names[int(gains.argmax())]} would save {gain:.6g} by deviating, against a stored gap of {stored.nash_gap}"
+
+
+def _start_state(setting: Setting, day: date, known: tuple[date, Floats] | None) -> Floats:
+    if not setting.study.game.carries_state:
+        return setting.initial_soc_kwh
+    last_known, soc_kwh = known or (setting.period.first_day - timedelta(days=1), setting.initial_soc_kwh)
+    between = setting.period.part(setting.period.index_of(last_known) + 1, setting.period.index_of(day))
+    if between.day_count:
+        *_, last = simulate(setting, setting.days(between), soc_kwh, Memo())
+        soc_kwh = last.end_soc_kwh[:, -1].copy()
+    return soc_kwh
+
+
+def _matrices(
+    db: Connection, view: str, scenario_id: str, day: Days, names: tuple[str, ...]
+) -> dict[str, Floats]:
+    """The day's number columns that hold anything, each (row, interval) or (row, 1)."""
+    per_row = day.timeline.interval_count if view == "schedules" else 1
+    table = db.execute(
+        f"from {view} where scenario_id = ? and day = ? "
+        f"order by list_position(?, member){', interval_start' * (view == 'schedules')}",
+        [scenario_id, day.timeline.first_day, list(names)],
+    ).to_arrow_table()
+    if table["member"].to_pylist() != [name for name in names for _ in range(per_row)]:
+        raise DayError(
+            f"{view} holds {table.num_rows} rows, where each of {len(names)} members has {per_row}"
+        )
+    return {
+        name: np.array(column.to_numpy()).reshape(len(names), per_row)
+        for name, column in zip(table.column_names, table.columns, strict=True)
+        if column.type == "double" and column.null_count < table.num_rows
+    }

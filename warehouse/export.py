@@ -1,0 +1,46 @@
+"""Query results as CSV or Parquet."""
+
+import csv
+import os
+from pathlib import Path
+from typing import TextIO
+
+import duckdb
+
+from ecgames.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+
+
+def write_csv(result: duckdb.DuckDBPyRelation, file: TextIO) -> None:
+    is_text = [kind.id in ("varchar", "enum") and str(kind) != "JSON" for kind in result.types]
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(as_text, result.columns))
+    spelt = result.project(", ".join(f"#{place + 1}::varchar" for place in range(len(is_text))))
+    while rows := spelt.fetchmany(10_000):
+        writer.writerows(
+            [as_text(cell) if text and cell else cell for cell, text in zip(row, is_text, strict=True)]
+            for row in rows
+        )
+
+
+def export(result: duckdb.DuckDBPyRelation, path: Path) -> None:
+    """The format follows the suffix. A failed export leaves an older file as it was."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"--output {path}: the name must end in .csv or .parquet")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.suffix.lower() == ".parquet":
+            result.write_parquet(str(draft))
+        else:
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                write_csv(result, file)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,70 @@
+"""The read API. Every call holds the file only for as long as it needs."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from ecgames.errors import InputError
+from warehouse import connection
+from warehouse.connection import WAIT_S, Connection, Tell, connect, format_version, warehouse_path
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+
+
+@contextmanager
+def reading(out: str | Path, wait_s: float = WAIT_S, tell: Tell | None = None) -> Iterator[Connection]:
+    """A read-only connection. A warehouse in an older format is migrated first."""
+    path = warehouse_path(out)
+    if not path.is_file():
+        raise InputError(
+            f"{path}: there is no warehouse here; run a study first, or give its folder with --out"
+        )
+    with connect(path, write=False, wait_s=wait_s, tell=tell) as db:
+        if format_version(db, path) == connection.FORMAT_VERSION:
+            yield db
+            return
+    from warehouse.migrations import writing
+
+    with writing(path, wait_s, tell):
+        pass
+    with connect(path, write=False, wait_s=wait_s, tell=tell) as db:
+        yield db
+
+
+@contextmanager
+def users_query(out: str | Path, tell: Tell | None = None) -> Iterator[Connection]:
+    """For SQL that the user wrote, whose errors are errors of input."""
+    with reading(out, tell=tell) as db:
+        try:
+            yield db
+        except duckdb.Error as error:
+            if "read-only" in str(error):
+                raise InputError("The query would change the warehouse, which is read-only here.") from None
+            raise InputError(f"The query failed: {error}\n`show tables` lists the views.") from None
+
+
+def query(sql: str, parameters: Sequence[Any] = (), *, out: str | Path = "results") -> "pl.DataFrame":
+    """Run a read-only query, with a value for each `?`. Instants come in UTC."""
+    with users_query(out) as db:
+        return db.execute(sql, parameters).pl()
+
+
+def query_pandas(sql: str, parameters: Sequence[Any] = (), *, out: str | Path = "results") -> "pd.DataFrame":
+    """The same as `query`, for pandas."""
+    with users_query(out) as db:
+        return db.execute(sql, parameters).df()
+
+
+def chosen_studies(db: Connection, name: str | None) -> list[str]:
+    """The study of that name, or all of them."""
+    known = [study for (study,) in db.execute("select study from stored.studies order by study").fetchall()]
+    if not known:
+        raise InputError("The warehouse holds no results yet; run a study first.")
+    if name is not None and name not in known:
+        raise InputError(f'The warehouse holds no study "{name}"; choose among {", ".join(known)}.')
+    return known if name is None else [name]

@@ -1,0 +1,105 @@
+"""The one writer. Each function works inside the transaction of `migrations.writing`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from warehouse.connection import Connection
+from warehouse.schema import BATCH_TABLES
+
+Rows = list[dict[str, Any]]
+
+
+class Span(NamedTuple):
+    """Days of a batch that are a scenario's results."""
+
+    scenario_id: str
+    batch_id: int
+    first_day: date
+    last_day: date
+
+    @property
+    def day_count(self) -> int:
+        return (self.last_day - self.first_day).days + 1
+
+
+@dataclass(frozen=True)
+class Description:
+    """All that is stored about a study beside its results: rows by table."""
+
+    study: str
+    tables: Mapping[str, pa.Table]
+
+
+def _insert(db: Connection, table: str, rows: pa.Table, only: str = "true") -> None:
+    if rows.num_rows:
+        db.register("incoming", rows)
+        db.execute(f"insert into stored.{table} by name select * from incoming where {only}")
+        db.unregister("incoming")
+
+
+def begin_run(db: Connection, run: dict[str, Any]) -> None:
+    _insert(db, "runs", pa.Table.from_pylist([run | {"state": "unfinished", "days_solved": 0}]))
+
+
+def add_batches(db: Connection, tables: Mapping[str, pa.Table]) -> None:
+    """Rows and their mark of completion together. A batch that is stored already is left as it is."""
+    is_new = "batch_id not in (select batch_id from stored.batches)"
+    db.register("marks", tables["batches"])
+    db.execute(
+        "update stored.runs set days_solved = days_solved + solved from (select run_id, "
+        f"sum(last_day - first_day + 1) as solved from marks where {is_new} group by run_id) as new "
+        "where runs.run_id = new.run_id"
+    )
+    repeated = db.execute(f"select batch_id from marks where not ({is_new})").fetchall()
+    db.unregister("marks")
+    for table in BATCH_TABLES:
+        if table in tables:
+            _insert(db, table, tables[table], is_new if repeated else "true")
+
+
+def add_spans(db: Connection, study: str, spans: list[Span]) -> None:
+    _insert(db, "spans", pa.Table.from_pylist([span._asdict() | {"study": study} for span in spans]))
+
+
+def publish(db: Connection, description: Description, spans: list[Span]) -> None:
+    """Make these the study's current results."""
+    for table in (*description.tables, "spans"):
+        db.execute(f"delete from stored.{table} where study = ?", [description.study])
+    for table, rows in description.tables.items():
+        _insert(db, table, rows)
+    add_spans(db, description.study, spans)
+
+
+def finish_run(db: Connection, run_id: str, complete_key: str | None) -> None:
+    db.execute("update stored.runs set state = 'finished', finished_at = now() where run_id = ?", [run_id])
+    db.execute("update stored.studies set complete_key = ? where run_id = ?", [complete_key, run_id])
+
+
+def replace_plans(db: Connection, study: str, day: date, plans: pa.Table) -> None:
+    db.execute("delete from stored.plans where study = ? and day = ?", [study, day])
+    _insert(db, "plans", plans)
+
+
+def prune(db: Connection, study: str) -> int:
+    """Delete the study's results that no view shows. Gives the number of days deleted."""
+    unused = (
+        "batch_id in (select batch_id from stored.batches where study = $study) and not exists "
+        "(from stored.spans where spans.batch_id = results.batch_id{})"
+    )
+    deleted = {}
+    for table in BATCH_TABLES:
+        by_day = table not in ("members", "batches")
+        condition = unused.format(" and results.day between spans.first_day and spans.last_day" * by_day)
+        statement = f"delete from stored.{table} as results where {condition}"
+        ((deleted[table],),) = db.execute(statement, {"study": study}).fetchall()
+    # A batch that lost days no longer stands for all of them.
+    db.execute(
+        "update stored.batches set source_key = null where study = ? and last_day - first_day + 1 > "
+        "(select count(*) from stored.days where days.batch_id = batches.batch_id)",
+        [study],
+    )
+    return int(deleted["days"])
