@@ -58,7 +58,8 @@ class Certificate:
         """One verdict if coupled, else one per member."""
         parts = self._parts
         optimal: Bools = (parts[_VIOLATION] <= FEASIBLE) & (parts[_ERROR] <= self.tolerance)
-        return optimal & np.isfinite(parts[_ERROR])
+        optimal &= np.isfinite(parts[_ERROR])
+        return optimal
 
     @property
     def infeasible(self) -> Bools:

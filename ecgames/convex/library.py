@@ -1,10 +1,11 @@
-"""General solvers behind the form: PIQP, then Clarabel. Their answers go to the judge like any other."""
+"""General solvers behind the form: PIQP, Clarabel and OSQP. Their answers go to the judge like any."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import clarabel
 import numpy as np
+import osqp
 import piqp
 from scipy import sparse
 
@@ -119,3 +120,33 @@ def by_clarabel(flat: Flat, tolerance: float, regularisation: float = 1e-8) -> P
         settings,
     ).solve()
     return flat.point(np.array(answer.x), np.array(answer.z[:rows]))
+
+
+class Repeated:
+    """OSQP on one member's problem under ever new linear costs, each time from the last answer."""
+
+    def __init__(self, program: Program) -> None:
+        flat = self._flat = flatten(program)
+        self._solver = None
+        if flat.free.any():
+            self._solver = osqp.OSQP(algebra="builtin")
+            self._solver.setup(
+                flat.hessian,
+                flat.linear,
+                sparse.vstack([flat.matrix, sparse.identity(len(flat.lower))], format="csc"),
+                np.concatenate([flat.rhs, flat.lower]),
+                np.concatenate([flat.rhs, flat.upper]),
+                verbose=False,
+                eps_abs=1e-10,
+                eps_rel=1e-10,
+                max_iter=20_000,
+                adaptive_rho_interval=50,  # left open, it may follow the clock, and so would the answer
+            )
+
+    def solve(self, linear: Floats) -> Point:
+        flat = self._flat
+        if self._solver is None:
+            return flat.point(flat.lower, np.zeros(len(flat.rhs)))
+        self._solver.update(q=linear[flat.free] / flat.price)
+        answer = self._solver.solve(raise_error=False)
+        return flat.point(answer.x, answer.y[: len(flat.rhs)])

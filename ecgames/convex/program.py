@@ -89,6 +89,10 @@ class Point(NamedTuple):
     y: tuple[Floats, Floats]
     prices: Floats
 
+    def put(self, member: int, own: "Point") -> None:
+        """Write in the answer to one member's own program."""
+        self.x[0][member], self.y[0][member] = own.x[0][0], own.y[0][0]
+
 
 def blank_point(program: Program) -> Point:
     members, shared = program.blocks

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from ecgames.arrays import Floats
-from ecgames.convex import directions
+from ecgames.convex import directions, structured
 from ecgames.convex.certificate import certify
 from ecgames.convex.deviation import deviations, point_of
 from ecgames.convex.face import optimal_face
 from ecgames.convex.form import Cost, Infeasible, Problem, Solution
-from ecgames.convex.layout import MEMBERS
+from ecgames.convex.layout import MEMBERS, SHARED
 from ecgames.convex.program import Point, Program, blank_point
 from ecgames.errors import SolverError
 
@@ -21,8 +21,9 @@ class _Refuted(Exception):
     """The duals of `point` prove that a program, or its member `member`, has no feasible point."""
 
     def __init__(self, point: Point, member: int | None) -> None:
-        self.point = point
         self.member = member
+        own = point.y[MEMBERS]
+        self.duals = own[member or 0 :] if len(own) > 1 else own, point.y[SHARED], point.prices[None]
 
 
 @dataclass
@@ -78,11 +79,14 @@ class Solver:
             upper=np.maximum(block.upper, x),
             rhs=block.rhs + certify(alone, at).residual[MEMBERS],
         )
-        best = self._attempt(Program(reachable))  # any duals give a bound, so these need no verdict
+        try:
+            best = self._optimum(Program(reachable))
+        except (SolverError, _Refuted):
+            return proof.gains  # looser, and still proved
         gains: Floats = np.fmin(proof.gains, certify(alone, best._replace(x=at.x)).gains)
         return gains
 
-    def costs_without_each(self, problem: Problem) -> Floats:
+    def costs_without_each(self, problem: Problem, exclusive: Sequence[directions.Pair] = ()) -> Floats:
         """Per member, the least cost of the problem without it. Shared rows and bounds stay as they are."""
         members = problem.program.members
         everyone = np.arange(len(members))
@@ -91,7 +95,7 @@ class Solver:
         for member, key in enumerate(keys):
             if key not in costs:  # identical members share one solve, and so one result
                 others = problem.program._replace(members=members.take(np.delete(everyone, member)))
-                costs[key] = self._once(Problem(problem.layout, others)).cost
+                costs[key] = self.solve(Problem(problem.layout, others), exclusive=exclusive).cost
         return np.array([costs[key] for key in keys])
 
     def _one_way(
@@ -123,16 +127,24 @@ class Solver:
         except _Refuted as refuted:
             raise self._blame(problem, refuted) from None
 
-    def _attempt(self, program: Program) -> Point:
-        return self._optimum(program)
-
     def _optimum(self, program: Program) -> Point:
+        """The structured method's answer, with the libraries' wherever that one proves nothing."""
+        if self.method == "library":
+            point = blank_point(program)
+            doubtful = np.ones(1 if program.coupled else len(program.members), dtype=np.bool_)
+        else:
+            point = structured.candidate(program)
+            proof = certify(program, point)
+            doubtful = ~proof.optimal
+            if not doubtful.any():
+                return point
+            for member in np.flatnonzero(doubtful & proof.infeasible).tolist():
+                raise _Refuted(point, None if program.coupled else member)
+            self.fallbacks += 1
         if program.coupled:
             return _by_library(program)
-        point = blank_point(program)
-        for member in range(len(program.members)):
-            own = _by_library(Program(program.members.take([member])), member)
-            point.x[MEMBERS][member], point.y[MEMBERS][member] = own.x[MEMBERS][0], own.y[MEMBERS][0]
+        for member in np.flatnonzero(doubtful).tolist():
+            point.put(member, _by_library(Program(program.members.take([member])), member))
         return point
 
     def _blame(self, problem: Problem, refuted: _Refuted) -> Infeasible:
@@ -145,10 +157,9 @@ class Solver:
                 refuted = alone
             except SolverError:
                 pass  # the whole is proved infeasible all the same
-        duals = (*refuted.point.y, refuted.point.prices[None])
         own = refuted.member is not None
         weights = {
-            name: np.abs(duals[block][0, span]).max()
+            name: np.abs(refuted.duals[block][0, span]).max()
             for name, (block, span) in rows.items()
             if (block == MEMBERS) == own
         }

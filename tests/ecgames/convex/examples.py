@@ -203,3 +203,53 @@ def shifting(day, b=1.0, d=0.1, r=0.5):
     }
     cost = Cost({"load": -2 * r * day.demand}, {"load": r, "local": d, "mismatch": b})
     return build(members, steps, variables, rows, cost)
+
+
+def _exactly_full(day):
+    return replace(day, needs=day.caps.sum(axis=2, keepdims=True))
+
+
+def _stuck_batteries(day):
+    level, none = day.batteries.initial_kwh, 0 * day.batteries.initial_kwh
+    return replace(
+        day, batteries=replace(day.batteries, min_kwh=level, max_kwh=level, self_discharge_per_h=none)
+    )
+
+
+def _resized(day, factor):
+    batteries = day.batteries
+    sizes = {
+        name: value * factor for name, value in vars(batteries).items() if name.endswith(("_kwh", "_kw"))
+    }
+    arrays = {name: getattr(day, name) * factor for name in ("demand", "pv", "caps", "needs", "connection")}
+    return replace(day, batteries=replace(batteries, **sizes), upstream=day.upstream / factor, **arrays)
+
+
+def _spiked(day):
+    return replace(day, buy=day.buy * np.where(np.arange(len(day.buy)) == 18, 1e3, 1))
+
+
+ODD_DAYS = {
+    "lossy": random_day,
+    "lossless": lambda seed: random_day(seed, 11, lossy=False),
+    "no sun": lambda seed: replace(day := random_day(seed), pv=0 * day.pv),
+    "no demand": lambda seed: replace(day := random_day(seed), demand=0 * day.demand),
+    "nothing": lambda seed: _resized(replace(random_day(seed), upstream=0.0), 1e-300),
+    "one member": lambda seed: random_day(seed, 1),
+    "one interval": lambda seed: random_day(seed, steps=1, step_h=1),
+    "negative prices": lambda seed: replace(
+        day := random_day(seed), buy=day.buy - 0.12, sell=day.sell - 0.12
+    ),
+    "free energy": lambda seed: random_day(seed).priced(0),
+    "linear": lambda seed: replace(random_day(seed), upstream=0.0, peak=0.0),
+    "stuck batteries": lambda seed: _stuck_batteries(random_day(seed)),
+    "full windows": lambda seed: _exactly_full(random_day(seed)),
+    "23 hours": lambda seed: random_day(seed, steps=23, step_h=1),
+    "25 hours": lambda seed: random_day(seed, steps=25, step_h=1),
+    "96 steps": lambda seed: random_day(seed, 3, steps=96),
+    "large prices": lambda seed: random_day(seed).priced(2e4),
+    "small prices": lambda seed: random_day(seed).priced(1e-5),
+    "price spike": lambda seed: _spiked(random_day(seed)),
+    "factories": lambda seed: _resized(random_day(seed), 1e3),
+    "gadgets": lambda seed: _resized(random_day(seed), 1e-2),
+}
