@@ -12,9 +12,7 @@ from ecgames.errors import InputError
 from flows.study_run import StudyRun
 from tasks import steps
 from tasks.schedule import Job, Solved
-from tasks.store import Ledger
 from tasks.workers import Solver, WorkerPool
-from warehouse.writer import Span
 
 _WORTH_PROCESSES_S = 4.0  # less work than this is done before they would have started
 _DASK_CONNECT_S = 15
@@ -50,37 +48,28 @@ def _on_dask(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
         yield runner, Solver(run.prepared.stages), 2 * max(threads, 1)
 
 
-def solve_all(run: StudyRun, ledger: Ledger) -> None:
+def solve_all(run: StudyRun) -> None:
     """Only a few jobs are under way at a time, so memory does not grow with the study."""
-    entries, backlog, total = run.catalogue.entries, run.backlog, run.work.days_to_solve
     finished: queue.SimpleQueue[PrefectFuture[Solved]] = queue.SimpleQueue()
     under_way: set[PrefectFuture[Solved]] = set()
-    done = 0
-    run.listener.progress("Solving", done, total)
+    run.listener.progress("Solving", 0, run.work.days_to_solve)
     with (_on_dask if run.request.dask else _local)(run) as (runner, solver, most):
 
         def submit() -> None:
-            while len(under_way) < most and (pieces := backlog.take()):
+            while len(under_way) < most and (pieces := run.backlog.take()):
                 job = Job(run.id, run.catalogue.sweep, pieces)
                 future = runner.submit(steps.schedule, {"solver": solver, "job": job})
                 under_way.add(future)
                 future.add_done_callback(finished.put)
 
         submit()
-        ledger.flush_if_free()
+        run.ledger.flush_if_free()
         while under_way:
             future = finished.get()
             under_way.remove(future)
             solved = future.result()
-            backlog.finished(solved.batches)
+            run.backlog.finished(solved.batches)
             submit()
-            spans = [
-                Span(entries[one.position].scenario_id, one.batch_id, one.first_day, one.last_day)
-                for one in solved.batches
-            ]
-            ledger.keep(solved.parcel, spans)
-            solved.parcel = b""  # Prefect keeps a task's result until the flow ends
-            done += sum(span.day_count for span in spans)
-            run.listener.progress("Solving", done, total)
-            if ledger.flush_is_due and under_way:
-                steps.step("store", ledger.flush_if_free)
+            run.keep(solved)
+            if run.ledger.flush_is_due and under_way:
+                steps.step("store", run.ledger.flush_if_free)

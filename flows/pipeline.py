@@ -16,9 +16,7 @@ from flows.dispatch import solve_all
 from flows.request import Listener, Request
 from flows.study_run import StudyRun
 from flows.summary import Summary
-from tasks import provenance
 from tasks.steps import step
-from tasks.store import Ledger
 
 __all__ = ["nightly_flow", "report_flow", "study_flow"]
 _begun: ContextVar[StudyRun | None] = ContextVar("begun", default=None)
@@ -66,19 +64,12 @@ def _publish_artifact(summary: Summary) -> None:
 def _execute(request: Request) -> Summary:
     with _study_run(request) as run:
         request = run.request
-        prepared = step("ingest", lambda: run.prepared)
-        work = step("find-work", lambda: run.work)
-        command = "nightly" if request.nightly else "run"
-        record = provenance.run_record(
-            prepared, work, run_id=run.id, command=command, flow_run_id=flow_run.id
-        )
-        ledger = Ledger(
-            run.shelf, record, provenance.describe(prepared, run.id), work.reused, work.supersedes
-        )
-        if work.missing:
-            solve_all(run, ledger)
-        run.listener.progress("Storing")
-        step("store", lambda: ledger.finish(None if request.nightly else run.catalogue.key))
+        step("ingest", lambda: run.prepared)
+        step("find-work", lambda: run.work)
+        run.flow_run_id = flow_run.id
+        if run.work.missing:
+            solve_all(run)
+        step("store", run.finish)
         if request.nightly:
             step("plan", run.plan_next_day)
         summary = run.summarise()

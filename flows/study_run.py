@@ -14,7 +14,7 @@ from flows.locations import cache_dir, find_study
 from flows.request import Listener, Request
 from flows.summary import Summary, summarise
 from tasks.catalogue import Catalogue, make_catalogue
-from tasks.store import Shelf
+from tasks.store import Ledger, Shelf
 from warehouse import records
 from warehouse.files import file_stem, write_whole
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from tasks.backlog import Backlog
     from tasks.prepare import Prepared
     from tasks.reuse import Worklist
+    from tasks.schedule import Solved
 
 _SHOWN_FINDINGS = 3  # of each kind
 _QUICK_DAY_S = 1.0
@@ -57,6 +58,8 @@ class StudyRun:
     def __init__(self, request: Request, listener: Listener) -> None:
         self.request, self.listener = request, listener
         self.id = uuid.uuid4().hex[:16]
+        self.flow_run_id: str | None = None
+        self._days_done = 0
         self.catalogue = load_catalogue(request)
         self.name = self.catalogue.study.name
         if request.out.exists() and not request.out.is_dir() and request.out.suffix != ".duckdb":
@@ -114,6 +117,35 @@ class StudyRun:
         from tasks.backlog import Backlog
 
         return Backlog(self.prepared, self.work.missing, self.request.worker_count)
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        from tasks.provenance import describe, run_record
+
+        command = "nightly" if self.request.nightly else "run"
+        record = run_record(
+            self.prepared, self.work, run_id=self.id, command=command, flow_run_id=self.flow_run_id
+        )
+        return Ledger(
+            self.shelf, record, describe(self.prepared, self.id), self.work.reused, self.work.supersedes
+        )
+
+    def keep(self, solved: "Solved") -> None:
+        from warehouse.writer import Span
+
+        entries = self.catalogue.entries
+        spans = [
+            Span(entries[one.position].scenario_id, one.batch_id, one.first_day, one.last_day)
+            for one in solved.batches
+        ]
+        self.ledger.keep(solved.parcel, spans)
+        solved.parcel = b""  # Prefect holds on to a task's result until the flow ends
+        self._days_done += sum(span.day_count for span in spans)
+        self.listener.progress("Solving", self._days_done, self.work.days_to_solve)
+
+    def finish(self) -> None:
+        self.listener.progress("Storing")
+        self.ledger.finish(None if self.request.nightly else self.catalogue.key)
 
     def compile(self) -> None:
         """Solve one day and drop it, so that the hot loops are compiled once and not by every worker."""

@@ -21,6 +21,7 @@ from ecgames.simulation import Played, simulate
 from ecgames.study.document import Document, read_document
 from ecgames.study.sweep import load_sweep, make_sweep
 from ecgames.timeline import Timeline
+from flows.request import Listener, Request
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -148,3 +149,34 @@ def load_case(kind):
     inputs = make_inputs(study["timezone"], date.fromisoformat(rows[0]["time"][:10]), **datasets)
     expected = [json.loads(line) for line in (CASES / kind / "expected.jsonl").read_text().splitlines()]
     return study, inputs, expected
+
+
+class Heard(Listener):
+    def __init__(self):
+        self.lines = []
+
+    def tell(self, text):
+        self.lines.append(text)
+
+
+def store_study(study, out, overrides=None, *, night=None, jobs=None, heard=None, **options):
+    """The steps of a run (of a nightly one, with `night`) without Prefect, workers or reports.
+
+    With `jobs`, it breaks off after that many have been stored, and gives None.
+    """
+    from flows.study_run import StudyRun
+    from tasks.schedule import Job, solve
+
+    request = Request(str(study), Path(out), overrides or {}, nightly=bool(night), day=night, **options)
+    run = StudyRun(request, heard or Heard())
+    with run.shelf.locked():
+        while (jobs is None or (jobs := jobs - 1) >= 0) and (pieces := run.backlog.take()):
+            solved = solve(Job(run.id, run.catalogue.sweep, pieces), run.prepared.stages)
+            run.backlog.finished(solved.batches)
+            run.keep(solved)
+        if jobs is not None:
+            return run.ledger.flush_if_free()
+        run.finish()
+        if night:
+            run.plan_next_day()
+        return run.summarise()

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench docs pins
+
+demo: .venv/.ready
+	$(BIN)/ecgames run demo
+
+test: .venv/.ready-dev
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/.ready-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.ready-dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: .venv/.ready-dev
+	$(BIN)/python -m flows.manual
+
+pins: .venv/.uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o requirements.txt
+
+.venv/.uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt uv
+	@touch $@
+
+# Without bytecode, every start takes two to four times as long.
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint requirements.txt
+
+.venv/.ready: .venv/.uv pyproject.toml requirements.txt
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.ready-dev: .venv/.ready
+	$(INSTALL) --editable ".[dev]"
+	@touch $@
