@@ -9,7 +9,7 @@ from ecgames.arrays import Bools, Floats, Ints
 from ecgames.compiled import compiled_with
 from ecgames.days import Days
 from ecgames.games.storage import Settings
-from ecgames.games.storage.kernels import INDICES, MATRIX, TABLE, VECTOR
+from ecgames.games.storage.kernels import BLOCK, INDICES, MATRIX, TABLE, VECTOR
 from ecgames.outcome import Schedule
 
 
@@ -30,11 +30,7 @@ def supply_cost(settings: Settings, load_kwh: Floats, duration_h: Floats) -> Flo
     return per_kwh * load_kwh + settings.constant_per_h * duration_h
 
 
-@compiled_with(
-    signature_or_function=types.void(
-        INDICES, VECTOR, MATRIX, MATRIX, MATRIX, TABLE, types.float64[:, :, ::1], types.float64[:, :, ::1]
-    )
-)
+@compiled_with(signature_or_function=types.void(INDICES, VECTOR, MATRIX, MATRIX, MATRIX, TABLE, BLOCK, BLOCK))
 def _add_up(
     day_edges: Ints,
     price_per_kwh: Floats,
@@ -49,7 +45,7 @@ def _add_up(
     for member in range(len(import_kwh)):
         for day in range(len(day_edges) - 1):
             load_kwh = idle_load_kwh = cost = idle_cost = 0.0
-            for t in range(day_edges[day], day_edges[day + 1]):
+            for t in range(np.uint64(day_edges[day]), np.uint64(day_edges[day + 1])):
                 load, idle_load = import_kwh[member, t], max(demand_kwh[member, t] - pv_kwh[member, t], 0.0)
                 total_kwh[0, t] += load
                 total_kwh[1, t] += idle_load

@@ -55,7 +55,8 @@ def negotiate(
 
     def price_kw(load_kw: Floats) -> Floats:
         """The marginal supply cost, as the kW that each player is asked to shed."""
-        return (others_kw + load_kw.sum(axis=0) + offset_kw) / players
+        total_kw: Floats = others_kw + load_kw.sum(axis=0)
+        return (total_kw + offset_kw) / players
 
     def lower_cost(load_kw: Floats) -> tuple[Floats, float]:
         answer_kw = nearest_kw(load_kw - price_kw(load_kw))

@@ -71,7 +71,7 @@ def _problem(outlook: Outlook, limits: _Limits) -> Problem:
         "own load": Row({"load": 1.0, "bought": -1.0, "given": 1.0}, equals=outlook.net_kwh),
         "total load": Row({"total": 1.0, "load": -1.0}, equals=outlook.others_kwh, shared=True),
     }
-    return build(*most_kwh.shape, variables, rows)
+    return build(len(most_kwh), len(outlook.duration_h), variables, rows)
 
 
 def _followed(outlook: Outlook, limits: _Limits, load_kwh: Floats) -> dict[str, Floats]:

@@ -11,7 +11,7 @@ from ecgames.errors import SolverError
 from ecgames.games.base import Game, Memo
 from ecgames.games.storage import Settings
 from ecgames.games.storage.bills import settle_days
-from ecgames.games.storage.kernels import OUTPUTS, battery_table, play_days
+from ecgames.games.storage.kernels import OUTPUTS, battery_table, new_work, play_days
 from ecgames.games.storage.outlook import Outlook
 from ecgames.games.storage.sweeps import NO_FIXED_POINT, sweep_rule
 from ecgames.outcome import Decisions, Outcome, Plan, Schedule, Settlement
@@ -31,16 +31,25 @@ class StorageGame(Game):
     def _play(self, days: Days, soc_kwh: Floats, given_kwh: Floats | None) -> tuple[Floats, Schedule, Floats]:
         """The plans (closed-form ones unless given), their execution, and each day's passes."""
         actual, forecast = days.actual, days.forecast
-        block = np.empty((len(OUTPUTS) + 1, *actual.demand_kwh.shape))
-        planned_kwh, passes = block[-1], np.zeros(days.timeline.day_count)
+        day_edges, passes = days.timeline.day_edges, np.zeros(days.timeline.day_count)
+        out = np.empty((len(OUTPUTS), *actual.demand_kwh.shape))
+        flows = dict(zip(OUTPUTS, out, strict=True))
+        planned_kwh = flows.pop("planned")
         if given_kwh is not None:
             planned_kwh[:] = given_kwh
+        work = new_work(self.battery, soc_kwh[self.players], day_edges)
+        profiles = (forecast.demand_kwh, forecast.pv_kwh, actual.demand_kwh, actual.pv_kwh)
         play_days(
-            *(self.battery, self.players, self.others, soc_kwh, days.timeline.day_edges, days.duration_h),
-            *(forecast.demand_kwh, forecast.pv_kwh, actual.demand_kwh, actual.pv_kwh),
-            *(given_kwh is None, planned_kwh, block, passes),
+            work,
+            self.players,
+            self.others,
+            day_edges,
+            days.duration_h,
+            *profiles,
+            given_kwh is None,
+            out,
+            passes,
         )
-        flows = dict(zip(OUTPUTS, block, strict=False))
         return planned_kwh, Schedule.of(demand_kwh=actual.demand_kwh, **flows), passes
 
     def execute(self, day: Days, soc_kwh: Floats, decisions: Decisions) -> Schedule:

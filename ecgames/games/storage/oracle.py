@@ -64,21 +64,22 @@ def deviation_gains(
         )
         for n in np.flatnonzero(batteries.present)
     }
-    flow_kwh = planned_kwh.copy()
+    flow_kwh, planned_total_kwh = planned_kwh.copy(), (net_kwh + planned_kwh).sum(axis=0)
     for n, name in enumerate(community.names):
         if n not in players:
             require(name, "the limits of a member without a battery", np.abs(planned_kwh[n]))
-        elif settings.planner == "static":
-            _check_moves(players[n], planned_kwh[n])
+    for n, player in players.items():
+        if settings.planner == "static":
+            _check_moves(player, planned_kwh[n])
         else:
-            flow_kwh[n] = _within_limits(players[n], planned_kwh[n])
+            flow_kwh[n] = _within_limits(player, planned_kwh[n])
             if settings.planner == "exact":
-                require(name, "its battery's limits", np.abs(planned_kwh[n] - flow_kwh[n]))
+                require(player.name, "its battery's limits", np.abs(planned_kwh[n] - flow_kwh[n]))
             else:
-                others_kwh = np.delete(net_kwh + planned_kwh, n, axis=0).sum(axis=0)
+                others_kwh = planned_total_kwh - net_kwh[n] - planned_kwh[n]
                 average_kwh = others_kwh / max(community.size - 1, min(len(players), 2))
-                rule_kwh = _closed_form(players[n], average_kwh)
-                require(name, "the closed-form rule", np.abs(planned_kwh[n] - rule_kwh))
+                rule_kwh = _closed_form(player, average_kwh)
+                require(player.name, "the closed-form rule", np.abs(planned_kwh[n] - rule_kwh))
 
     total_kwh = (net_kwh + flow_kwh).sum(axis=0)
     best = _least_change_by_moves if settings.planner == "static" else _least_change
