@@ -114,6 +114,10 @@ class Settings(GameSettings):
             keys.add("game.dependence")
         return frozenset(keys)
 
+    def work_per_day_s(self, member_count: int, interval_count: int) -> float:
+        per_value_s = 1e-5 if self.is_distributed else 1e-6
+        return (1.5e-4 + per_value_s * member_count) * interval_count
+
     def refusals(self, community: Community, days: Days) -> list[str]:
         battery = community.shared_battery
         if not battery.present[0]:

@@ -28,48 +28,67 @@ class Draws(NamedTuple):
         return total_kwh
 
 
+def _hard_limits(limits: Limits, shared: bool) -> dict[str, Variable]:
+    undrawn_kwh = limits.soc_kwh(0.0)
+    (least_kwh, most_kwh), (low_kwh, high_kwh) = limits.draw_range_kwh, limits.soc_range_kwh
+    spent_kwh = (
+        np.maximum(undrawn_kwh - high_kwh, 0),
+        np.minimum(undrawn_kwh - low_kwh, limits.spent_kwh(most_kwh)),
+    )
+    return {
+        "total": Variable(least_kwh, most_kwh, shared=shared),
+        "spent": Variable(*spent_kwh, shared=shared),
+    }
+
+
 def _soft_limits(limits: Limits, shared: bool) -> tuple[dict[str, Variable], dict[str, Row]]:
     """Limits that may be passed, each by an amount of its own. Only empty and full stay firm."""
-    last = 1.0 * (np.arange(len(limits.pv_kwh)) == len(limits.pv_kwh) - 1)
+    undrawn_kwh = limits.soc_kwh(0.0)
+    # The only reason to draw beyond both grid limits is to bring the state under max_soc.
+    overfull_kwh = max((undrawn_kwh - limits.soc_high_kwh).max(), 0) / max(limits.retention.prod(), 1e-100)
+    useful_kwh = np.maximum(np.maximum(limits.draw_low_kwh, limits.draw_high_kwh), overfull_kwh)
+    most_kwh = np.minimum(limits.most_draw_kwh, useful_kwh)
+    most_spent_kwh = np.minimum(undrawn_kwh, limits.spent_kwh(most_kwh, limits.pv_kwh))
+    least_spent_kwh = np.clip(undrawn_kwh - limits.capacity_kwh, 0, most_spent_kwh)
     variables = {
-        "total": Variable(0.0, limits.most_draw_kwh, shared=shared),
-        "soc": Variable(0.0, limits.capacity_kwh, shared=shared),
+        "total": Variable(0.0, most_kwh, shared=shared),
+        "spent": Variable(least_spent_kwh, most_spent_kwh, shared=shared),
         "curtailed": Variable(0.0, limits.pv_kwh, shared=shared),
     }
-    rows = {}
-    # Each reads: weight x quantity - amount <= bound, and the left side is at most `reach`.
-    for name, quantity, weight, bound, reach in (
-        ("under min_soc", "soc", -1.0, -limits.soc_low_kwh, 0.0),
-        ("over max_soc", "soc", 1.0, limits.soc_high_kwh, limits.capacity_kwh),
-        ("under least draw", "total", -1.0, -limits.draw_low_kwh, 0.0),
-        ("over most draw", "total", 1.0, limits.draw_high_kwh, limits.most_draw_kwh),
-        ("under final band", "soc", -last, -limits.final_low_kwh * last, 0.0),
-        ("over final band", "soc", last, limits.final_high_kwh * last, limits.capacity_kwh * last),
+    rows, last = {}, 1.0 * (np.arange(len(undrawn_kwh)) == len(undrawn_kwh) - 1)
+    # Each reads: weight x (quantity - limit) <= amount. What no plan can avoid is left out of the amount.
+    for name, quantity, weight, limit_kwh in (
+        ("under min_soc", "spent", 1.0, undrawn_kwh - limits.soc_low_kwh),
+        ("over max_soc", "spent", -1.0, undrawn_kwh - limits.soc_high_kwh),
+        ("under least draw", "total", -1.0, limits.draw_low_kwh),
+        ("over most draw", "total", 1.0, limits.draw_high_kwh),
+        ("under final band", "spent", last, undrawn_kwh - limits.final_low_kwh),
+        ("over final band", "spent", -last, undrawn_kwh - limits.final_high_kwh),
     ):
-        variables[name] = Variable(0.0, np.maximum(reach - bound, 0), shared=shared)
-        rows[f"not far {name}"] = Row({quantity: weight, name: -1.0}, upper=bound, shared=shared)
+        lower, upper = variables[quantity].lower, variables[quantity].upper
+        bound_kwh = weight * np.clip(limit_kwh, lower, upper)
+        variables[name] = Variable(0.0, np.maximum(weight * lower, weight * upper) - bound_kwh, shared=shared)
+        rows[f"not far {name}"] = Row({quantity: weight, name: -1.0}, upper=bound_kwh, shared=shared)
     return variables, rows
 
 
 def problem_of(limits: Limits, cost: Cost, planners: int | None = None, soft: bool = False) -> Problem:
-    """The members' joint problem, or that of several `planners` who each choose the total alone."""
+    """The members' joint problem, or that of several `planners` who each choose the total alone.
+
+    The state appears as `Limits.spent_kwh`, so the numbers keep the size of the day's flows however
+    large the battery is.
+    """
     members, steps = limits.demand_kwh.shape
     shared = planners is None
-    state = {"soc": 1.0, "total": 1 / limits.discharge_efficiency}
+    variables, rows = _soft_limits(limits, shared) if soft else (_hard_limits(limits, shared), {})
+    state = {"spent": 1.0, "total": -1 / limits.discharge_efficiency}
     if soft:
-        variables, rows = _soft_limits(limits, shared)
-        state["curtailed"] = limits.charge_efficiency
-    else:
-        rows = {}
-        variables = {
-            "total": Variable(*limits.draw_range_kwh, shared=shared),
-            "soc": Variable(*limits.soc_range_kwh, shared=shared),
-        }
-    inflow_kwh = limits.inflow_kwh(0.0)
-    inflow_kwh[0] += limits.retention[0] * limits.start_kwh
-    rows["state"] = Row(state, equals=inflow_kwh, previous={"soc": -limits.retention}, shared=shared)
+        state["curtailed"] = -limits.charge_efficiency
+    rows["state"] = Row(state, equals=0.0, previous={"spent": -limits.retention}, shared=shared)
     if shared:
-        variables["draw"] = Variable(0.0, np.minimum(limits.rated_draw_kwh / members, limits.most_draw_kwh))
+        variables["draw"] = Variable(
+            0.0, np.minimum(limits.rated_draw_kwh / members, variables["total"].upper)
+        )
         rows["total draw"] = Row({"draw": 1.0, "total": -1.0}, equals=0.0, shared=True)
     return build(planners or members, steps, variables, rows, cost)
 

@@ -133,7 +133,7 @@ def equilibrium(
         nearest = solver.solve(problem.with_cost(Cost({"draw": -2 * draw_kwh}, {"draw": 1.0})))
         draw_kwh = np.clip(nearest["draw"], *problem.bounds("draw"))
     total_kwh = draw_kwh.sum(axis=0)
-    values = {"draw": draw_kwh, "total": total_kwh, "soc": limits.soc_kwh(total_kwh)}
+    values = {"draw": draw_kwh, "total": total_kwh, "spent": limits.spent_kwh(total_kwh)}
     gap = float(solver.nash_gap(problem, values).max())
     cost, direct_cost = (rates.bills(limits.demand_kwh, kwh).sum() for kwh in (draw_kwh, direct.draw_kwh))
     agrees = run.settled and abs(cost - direct_cost) <= _AGREES * max(abs(direct_cost), 1)

@@ -110,6 +110,11 @@ class Limits:
     def soc_kwh(self, total_kwh: Floats | float, curtailed_kwh: Floats | float = 0.0) -> Floats:
         return accumulate(self.start_kwh, self.retention, self.inflow_kwh(total_kwh, curtailed_kwh))
 
+    def spent_kwh(self, total_kwh: Floats, curtailed_kwh: Floats | float = 0.0) -> Floats:
+        """How far the state lies below what it would be without any draw or curtailment."""
+        outflow_kwh = total_kwh / self.discharge_efficiency + self.charge_efficiency * curtailed_kwh
+        return accumulate(0.0, self.retention, outflow_kwh)
+
     def can_be_met(self) -> bool:
         low_kwh, high_kwh = self.draw_range_kwh
         inflows_kwh = self.inflow_kwh(high_kwh), self.inflow_kwh(low_kwh)

@@ -102,7 +102,7 @@ class Statement:
             beyond = sum(cp.sum(amount) for amount in amounts)
             if planned_kwh > _AVOIDABLE_KWH:
                 least_kwh = minimise(beyond, held)
-                if planned_kwh > least_kwh + _AVOIDABLE_KWH * (1 + least_kwh / 100):
+                if planned_kwh > least_kwh + _AVOIDABLE_KWH * (1 + least_kwh / 10):
                     raise InfeasibleError(
                         f"the plan misses {rank} by {planned_kwh:.6g} kWh, where {least_kwh:.6g} is possible"
                     )

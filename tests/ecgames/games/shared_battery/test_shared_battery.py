@@ -296,6 +296,14 @@ def test_nothing_is_drawn_without_demand_or_at_a_negative_price(demand_kw, tarif
     assert result.bill == approx(result.baseline_bill, abs=1e-6)
 
 
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_huge_battery_far_from_its_band_keeps_its_energy(solver):
+    game = study({"capacity_kwh": 3e6, "initial_soc": 0.2}, final_soc=0.6, grid_limit_kw=5, solver=solver)
+    result = play(game, flat([2, 4], 3))
+    assert draws(result) == approx(np.outer([0.3, 0.7], np.ones(24)), abs=1e-6)
+    assert result.daily["beyond_final_kwh"] == approx([1.2e6 - 48], abs=1e-4)
+
+
 def test_without_slope_or_wear_the_dearest_hours_are_covered():
     game = study(
         {"capacity_kwh": 12}, {"default": 0.1, "18:00-19:00": 0.3}, slope_per_kw2h=0, wear_per_kw2h=0
