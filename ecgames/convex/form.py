@@ -245,7 +245,7 @@ def _add_slacks(
     reach.append(np.atleast_2d(coupling))
     for name, row in rows.items():
         home, span = layout.rows[name]
-        far = reach[home][:, span]
+        far = 1.25 * reach[home][:, span]  # never touched, or it would take a share of the duals
         slack = layout.variables[name]
         _put(lower, slack, np.maximum(row.lower, np.minimum(-far, row.upper)), name)
         _put(upper, slack, np.minimum(row.upper, np.maximum(far, row.lower)), name)

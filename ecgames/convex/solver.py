@@ -140,6 +140,8 @@ class Solver:
                 return point
             for member in np.flatnonzero(doubtful & proof.infeasible).tolist():
                 raise _Refuted(point, None if program.coupled else member)
+            if program.coupled:  # a small fault of one member can hide among the others' rounding
+                _refute_any(Program(program.members.alone()))
             self.fallbacks += 1
         if program.coupled:
             return _by_library(program)
@@ -147,16 +149,15 @@ class Solver:
             point.put(member, _by_library(Program(program.members.take([member])), member))
         return point
 
-    def _blame(self, problem: Problem, refuted: _Refuted) -> Infeasible:
+    @staticmethod
+    def _blame(problem: Problem, refuted: _Refuted) -> Infeasible:
         """Name a member who has no plan even alone, or else the shared row that weighs most in the proof."""
         rows = problem.layout.rows
         if refuted.member is None:
             try:
-                Solver(self.method)._optimum(problem.alone().program)
+                _refute_any(problem.alone().program)
             except _Refuted as alone:
                 refuted = alone
-            except SolverError:
-                pass  # the whole is proved infeasible all the same
         own = refuted.member is not None
         weights = {
             name: np.abs(refuted.duals[block][0, span]).max()
@@ -169,6 +170,14 @@ class Solver:
 def violation(problem: Problem, values: Mapping[str, Floats]) -> float:
     """The most by which a plan misses a bound or a row, over 1 + the size of its terms."""
     return certify(problem.program, point_of(problem, values)).violation
+
+
+def _refute_any(alone: Program) -> None:
+    """Raise for the first member who is proved to have no plan of its own."""
+    point = structured.candidate(alone)
+    proof = certify(alone, point)
+    for member in np.flatnonzero(proof.infeasible & ~proof.optimal).tolist():
+        raise _Refuted(point, member)
 
 
 def _by_library(program: Program, member: int | None = None) -> Point:

@@ -8,6 +8,8 @@ from ecgames.community import Batteries
 from ecgames.convex.devices import battery
 from ecgames.convex.form import Cost, Row, Variable, build
 
+PER_MEMBER = ("demand", "pv", "caps", "needs", "connection")
+
 
 @dataclass(frozen=True)
 class Day:
@@ -23,6 +25,11 @@ class Day:
     saving: np.ndarray  # per kWh that goes through the pool
     upstream: float
     peak: float
+
+    def of(self, members):
+        batteries = Batteries(**{name: value[members] for name, value in vars(self.batteries).items()})
+        own = {name: getattr(self, name)[..., members, :] for name in PER_MEMBER}
+        return replace(self, batteries=batteries, **own)
 
     def priced(self, factor):
         names = ("buy", "sell", "saving", "upstream", "peak")
@@ -221,8 +228,10 @@ def _resized(day, factor):
     sizes = {
         name: value * factor for name, value in vars(batteries).items() if name.endswith(("_kwh", "_kw"))
     }
-    arrays = {name: getattr(day, name) * factor for name in ("demand", "pv", "caps", "needs", "connection")}
-    return replace(day, batteries=replace(batteries, **sizes), upstream=day.upstream / factor, **arrays)
+    arrays = {name: getattr(day, name) * factor for name in PER_MEMBER}
+    return replace(
+        day, batteries=replace(batteries, **sizes), upstream=day.upstream / (factor or 1), **arrays
+    )
 
 
 def _spiked(day):
@@ -234,7 +243,7 @@ ODD_DAYS = {
     "lossless": lambda seed: random_day(seed, 11, lossy=False),
     "no sun": lambda seed: replace(day := random_day(seed), pv=0 * day.pv),
     "no demand": lambda seed: replace(day := random_day(seed), demand=0 * day.demand),
-    "nothing": lambda seed: _resized(replace(random_day(seed), upstream=0.0), 1e-300),
+    "nothing": lambda seed: _resized(replace(random_day(seed), upstream=0.0), 0.0),
     "one member": lambda seed: random_day(seed, 1),
     "one interval": lambda seed: random_day(seed, steps=1, step_h=1),
     "negative prices": lambda seed: replace(
