@@ -1,0 +1,96 @@
+"""What a report holds. Both forms are rendered from this, and neither adds a number of its own."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Literal["lead", "plain", "note", "warning", "heading"] = "plain"
+    label: str = ""  # set in bold before the text
+    kind: str = "text"
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: str
+    unit: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Tiles:
+    tiles: Sequence[Tile]
+    kind: str = "tiles"
+
+
+@dataclass(frozen=True)
+class Heading:
+    label: str
+    unit: str
+    numeric: bool
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    order: float | None = None  # what the page sorts by, if not the text
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headings: Sequence[Heading]
+    rows: Sequence[Sequence[Cell]]
+    sql: str  # empty if the table holds nothing from the warehouse
+    note: str = ""
+    marked_row: int | None = None
+    kind: str = "table"
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    unit: str
+    svg: str
+
+
+@dataclass(frozen=True)
+class LegendEntry:
+    label: str
+    svg: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Panels are separate pictures, so that a narrow screen can stack them."""
+
+    title: str
+    panels: Sequence[Panel]
+    legend: Sequence[LegendEntry] = ()
+    note: str = ""
+    columns: int = 2
+    kind: str = "figure"
+
+
+Block = Text | Tiles | Table | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    footer: str
+    sections: Sequence[Section] = field(default_factory=list)
+
+    def blocks(self) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)

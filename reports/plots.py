@@ -1,0 +1,203 @@
+"""The few kinds of panel that every figure is made of."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+from ecgames.arrays import Floats
+from reports import words
+from reports.content import LegendEntry, Panel
+from reports.style import FONT_PT, GRID, INK, Pen, text_width_pt
+from reports.svg import to_svg
+
+_SIZES_PT = {2: (345, 190), 3: (230, 165)}
+_HEAT = LinearSegmentedColormap.from_list("load", ["#fdf8e1", "#a9d6b8", "#3f9fba", "#1f4f94", "#111a40"])
+_MARKS = {
+    "o": '<circle cx="13" cy="6" r="3"',
+    "s": '<path d="M10 3h6v6h-6z"',
+    "^": '<path d="M13 2.5l3.5 6.5h-7z"',
+    "D": '<path d="M13 2l4 4l-4 4l-4-4z"',
+}
+Ticks = tuple[Sequence[float], Sequence[str]]
+
+
+def legend(label: str, pen: Pen, shape: Literal["line", "marked", "mark", "box"] = "line") -> LegendEntry:
+    dashes = " ".join(f"{1.6 * dash:g}" for dash in pen.dashes) or "none"
+    line = f'<path d="M0 6h26" style="stroke: {pen.colour}; stroke-width: 1.8; stroke-dasharray: {dashes}"/>'
+    mark = f'{_MARKS[pen.marker]} style="fill: {pen.colour}"/>'
+    box = f'<path d="M8 1h16v10h-16z" style="fill: {pen.colour}"/>'
+    body = {"line": line, "marked": line + mark, "mark": mark, "box": box}[shape]
+    return LegendEntry(label, f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 26 12">{body}</svg>')
+
+
+def _number_ticks(low: float, high: float, most: int, whole: bool = False) -> Ticks:
+    found = MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+    step = float(found[1] - found[0])
+    inside = [float(tick) for tick in found if low - 1e-9 * step <= tick <= high + 1e-9 * step]
+    decimals = max(0, -int(np.floor(np.log10(step) + 1e-9)))
+    return inside, [
+        words.number(tick, decimals) if decimals < 6 else words.significant(tick) for tick in inside
+    ]
+
+
+def power_ticks(low: float, high: float, most: int) -> Ticks:
+    """For an axis that holds the logarithm of its quantity."""
+    powers = range(int(np.ceil(low)), int(np.floor(high)) + 1)
+    powers = powers[:: max(1, -(-len(powers) // most))]
+    return powers, [f"{10.0**p:g}" if -4 < p < 5 else f"1e{words.number(p, 0)}" for p in powers]
+
+
+def hour_ticks() -> Ticks:
+    return range(0, 25, 6), [f"{hour:02}:00" for hour in range(0, 25, 6)]
+
+
+def day_ticks(first: date, last: date) -> Ticks:
+    """For an axis of days' ordinals."""
+    days = [first + timedelta(offset) for offset in range((last - first).days + 1)]
+    if len(days) > 1100:
+        named = {day: str(day.year) for day in days if (day.month, day.day) == (1, 1)}
+    elif len(days) > 92:
+        year = len(days) > 366
+        named = {day: f"{words.MONTHS[day.month - 1]}{f' {day.year}' * year}" for day in days if day.day == 1}
+    else:
+        named = {day: f"{day.day} {words.MONTHS[day.month - 1]}" for day in days}
+    shown = list(named)[:: -(-len(named) // (4 if 366 < len(days) <= 1100 else 6))]
+    return [day.toordinal() for day in shown], [named[day] for day in shown]
+
+
+@dataclass
+class Plot:
+    """One panel. Its title, unit and legend are set by the templates, as text that can wrap."""
+
+    title: str
+    unit: str
+    x_label: str = ""
+    columns: int = 2
+    x_ticks: Ticks | None = None
+    y_ticks: Ticks | None = None
+    whole_x: bool = False
+    whole_y: bool = False
+
+    def __post_init__(self) -> None:
+        self._size_pt = _SIZES_PT[self.columns]
+        self._figure = Figure(np.divide(self._size_pt, 72), dpi=72, frameon=False, layout="none")  # type: ignore[arg-type]
+        self._right_pt = 16.0
+        self._scale: Axes | None = None
+        self._grid: Literal["x", "y"] | None = "y"
+        self.axes = self._new_axes()
+        self.axes.margins(0.04, 0.07)
+
+    def _new_axes(self) -> Axes:
+        axes = self._figure.add_axes((0, 0, 1, 1), frameon=False, axisbelow=True)
+        axes.grid(False)
+        axes.tick_params(length=0, pad=5, labelsize=FONT_PT)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_minor_locator(NullLocator())
+        return axes
+
+    def line(self, x: ArrayLike, y: ArrayLike, pen: Pen, marked: bool = False, width_pt: float = 1.6) -> None:
+        style: Any = (0, pen.dashes) if pen.dashes else "-"
+        self.axes.plot(x, np.asarray(y, dtype=float), color=pen.colour, ls=style, lw=width_pt, marker="")
+        if marked:
+            self.dots(x, y, pen)
+
+    def steps(self, edges: ArrayLike, y: ArrayLike, pen: Pen) -> None:
+        self.line(np.repeat(edges, 2)[1:-1], np.repeat(y, 2), pen)
+
+    def dots(self, x: ArrayLike, y: ArrayLike, pen: Pen, size_pt: float = 5) -> None:
+        y = np.asarray(y, dtype=float)
+        self.axes.plot(x, y, ls="", marker=pen.marker, ms=size_pt, mfc=pen.colour, mec=pen.colour, mew=0)
+
+    def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, pen: Pen) -> None:
+        low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+        self.axes.fill_between(x, low, high, color=pen.colour, alpha=0.18, lw=0)
+
+    def whiskers(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, pen: Pen) -> None:
+        low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+        self.axes.vlines(x, low, high, color=pen.colour, alpha=0.35, lw=4)
+
+    def bars(self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 0.8) -> None:
+        """One outline for all of them: thousands of bars cost no more than a few."""
+        x, y = np.asarray(x, dtype=float), np.nan_to_num(np.asarray(y, dtype=float))
+        corners_x = (x[:, None] + width / 2 * np.array([-1, -1, 1, 1])).ravel()
+        self.axes.fill(corners_x, (y[:, None] * np.array([0, 1, 1, 0])).ravel(), color=colour, lw=0)
+
+    def named_bars(self, names: Sequence[str], values: Sequence[float], colours: Sequence[str]) -> None:
+        """Lying bars, the first on top."""
+        places = -np.arange(len(names))
+        self.axes.barh(places, values, 0.62, color=colours, lw=0).patches[0].sticky_edges.x.clear()
+        self.axes.set_ylim(min(places[-1], -3) - 0.6, 0.6)
+        self.y_ticks, self._grid = (places.tolist(), [words.shortened(name, 26) for name in names]), "x"
+
+    def name_places(self, names: Sequence[str]) -> None:
+        """Words along x, at 0, 1, ..."""
+        letters = max(3, int((self._size_pt[0] - 50) / len(names) / (0.6 * FONT_PT)))
+        self.x_ticks = (range(len(names)), ["\n".join(textwrap.wrap(name, letters)) for name in names])
+        self.axes.set_xlim(-0.5, len(names) - 0.5)
+
+    def include_zero(self) -> None:
+        self.axes.update_datalim([(0, 0)], updatex=False)
+
+    def heat(self, values: Floats, first: date, limits: tuple[float, float]) -> None:
+        """`values` is (time of day, day). The scale stands on the right."""
+        start, norm = first.toordinal(), Normalize(*limits)
+        drawn: dict[str, Any] = {"aspect": "auto", "origin": "lower", "interpolation": "none"}
+        extent = (start - 0.5, start + values.shape[1] - 0.5, 0, 24)
+        self.axes.imshow(_HEAT(norm(values), bytes=True), extent=extent, **drawn)
+        self.x_ticks = day_ticks(first, first + timedelta(values.shape[1] - 1))
+        self.y_ticks, self._grid = hour_ticks(), None
+        self._scale = self._new_axes()
+        self._scale.imshow(
+            _HEAT(np.linspace(0, 1, 128)[:, None], bytes=True), extent=(0, 1, *limits), **drawn
+        )
+        ticks = _number_ticks(*limits, 6)
+        self._scale.yaxis.tick_right()
+        _label(self._scale.xaxis, ((), ()))
+        _label(self._scale.yaxis, ticks)
+        self._right_pt = 26 + max(map(text_width_pt, ticks[1]), default=0)
+
+    def panel(self) -> Panel:
+        axes, (width_pt, height_pt) = self.axes, self._size_pt
+        axes.autoscale_view()
+        low, high = axes.get_ylim()
+        if high - low < 1e-5 * max(abs(low), abs(high), 1e-2):  # do not magnify rounding
+            half = max(0.05 * abs(high), 0.01)
+            low, high = axes.set_ylim(low - half, high + half)
+        y_ticks = self.y_ticks or _number_ticks(low, high, 6, self.whole_y)
+        left_pt = 8 + max([18, *map(text_width_pt, y_ticks[1])])
+        most = int((width_pt - left_pt) / 45)
+        x_ticks = self.x_ticks or _number_ticks(*axes.get_xlim(), most, self.whole_x)
+        line_count = max((name.count("\n") + 1 for name in x_ticks[1]), default=1)
+        bottom_pt = 8 + 1.25 * FONT_PT * line_count + 15 * bool(self.x_label)
+        inner_pt = width_pt - left_pt - self._right_pt
+        bottom, height = bottom_pt / height_pt, (height_pt - bottom_pt - 7) / height_pt
+        axes.set_position((left_pt / width_pt, bottom, inner_pt / width_pt, height))
+        if self._scale:
+            self._scale.set_position(((left_pt + inner_pt + 9) / width_pt, bottom, 8 / width_pt, height))
+        _label(axes.xaxis, x_ticks)
+        _label(axes.yaxis, y_ticks)
+        if self._grid:
+            axes.grid(True, axis=self._grid, color=GRID, lw=0.8, ls="-", alpha=1)
+            start, end = (low, high) if self._grid == "y" else axes.get_xlim()
+            if start <= 0 <= end and (self._grid == "x" or self.y_ticks is None):
+                (axes.axhline if self._grid == "y" else axes.axvline)(0, color=INK, lw=0.7, zorder=1.5)
+        middle = (left_pt + inner_pt / 2) / width_pt
+        self._figure.text(middle, 4 / height_pt, words.printable(self.x_label), ha="center", **_PLAIN)
+        return Panel(self.title, self.unit, to_svg(self._figure))
+
+
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False, "size": FONT_PT}
+
+
+def _label(axis: Any, ticks: Ticks) -> None:
+    axis.set_major_locator(FixedLocator(list(ticks[0])))
+    axis.set_ticklabels(["\n".join(map(words.printable, name.split("\n"))) for name in ticks[1]], **_PLAIN)

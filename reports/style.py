@@ -1,0 +1,40 @@
+"""The one style. Series differ in dashes and marks as well as in colour, so grey print loses nothing."""
+
+import unicodedata
+from dataclasses import dataclass
+
+FONT_PT = 10
+INK, GRID = "#4a5560", "#e2e6ea"
+BLUE, ORANGE, GREEN, PURPLE, GREY, PALE = "#0b62a4", "#c8650a", "#0a8a6a", "#9a4f96", "#7d8790", "#b9c1c9"
+# The page swaps each colour for a variable, which its dark theme redefines.
+COLOUR_NAMES = {
+    INK: "muted",
+    GRID: "rule",
+    BLUE: "blue",
+    ORANGE: "orange",
+    GREEN: "green",
+    PURPLE: "purple",
+    GREY: "grey",
+    PALE: "pale",
+}
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str
+    dashes: tuple[float, ...] = ()
+    marker: str = "o"
+
+
+GAME = Pen(BLUE)
+BASELINE = Pen(GREY, (3, 1.6), "s")
+SERIES = (GAME, Pen(ORANGE, (4, 1.6), "s"), Pen(GREEN, (1, 1.4), "^"), Pen(PURPLE, (5, 1.4, 1, 1.4), "D"))
+
+
+def text_width_pt(text: str) -> float:
+    """A generous estimate: the reader's font is not known."""
+    ems = (
+        1.0 if unicodedata.east_asian_width(letter) in "WF" else 0.35 if letter in " .,:iljt" else 0.64
+        for letter in text
+    )
+    return FONT_PT * sum(ems)

@@ -1,0 +1,108 @@
+// Every string comes from JSON and is set as text: nothing in it is evaluated.
+#let report = json(bytes(sys.inputs.report))
+#let (ink, muted, rule) = (rgb("#17222d"), rgb("#4a5560"), rgb("#e2e6ea"))
+#let (blue, orange, wash, warm) = (rgb("#0b62a4"), rgb("#c8650a"), rgb("#f1f5f9"), rgb("#fdf5e8"))
+#let sans = text.with(font: "DejaVu Sans")
+
+// Lets keys, file names and hashes break, which would otherwise run over their neighbours.
+#let breakable(words, length) = {
+  show regex("\S{" + str(length) + ",}"): word => {
+    word.text.matches(regex("[^._/]{1,12}[._/]*|[._/]+")).map(part => box(part.text)).join()
+  }
+  words
+}
+
+#set document(title: report.title, date: none)
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, fill: ink, lang: "en")
+#set par(leading: 0.58em, spacing: 0.9em)
+#set page(paper: "a4", margin: (x: 18mm, top: 18mm, bottom: 20mm), footer: context sans(6.5pt, muted, grid(
+  columns: (1fr, auto), gutter: 2em, report.footer, counter(page).display("1 / 1", both: true),
+)))
+#show heading.where(level: 1): it => block(
+  above: 22pt, below: 10pt, width: 100%, inset: (top: 9pt), stroke: (top: 0.6pt + rule), sticky: true,
+  sans(12pt, it.body),
+)
+#show heading.where(level: 2): it => block(above: 16pt, below: 8pt, sticky: true, sans(9.5pt, it.body))
+
+#let picture(svg, width) = image(bytes(svg), format: "svg", width: width)
+#let note(words) = if words != "" { block(above: 7pt, text(9pt, muted, breakable(words, 40))) }
+#let caption(noun, item) = block(above: 15pt, below: 7pt, sticky: true, sans(8pt)[
+  #text(muted)[#noun #item.number] #h(3pt) #strong(breakable(item.title, 40))
+])
+
+#let paragraph(item) = {
+  let words = [#if item.label != "" [#strong(item.label) ]#breakable(item.text, 40)]
+  if item.tone == "heading" { heading(level: 2, item.text) }
+  else if item.tone == "lead" { par(text(12.5pt, words)) }
+  else if item.tone == "note" { par(text(9pt, muted, words)) }
+  else if item.tone == "warning" {
+    block(width: 100%, fill: warm, stroke: (left: 2pt + orange), inset: (x: 8pt, y: 6pt), text(9.5pt, words))
+  } else { par(words) }
+}
+
+#let tiles(item) = block(above: 12pt, below: 12pt, breakable: false, grid(
+  columns: (1fr,) * 4, gutter: 6pt, fill: wash, inset: 8pt,
+  ..item.tiles.map(tile => sans(stack(
+    spacing: 7pt,
+    text(7pt, strong(tile.label)),
+    text(blue)[#text(14pt, strong(tile.value)) #text(7.5pt, tile.unit)],
+    text(6.5pt, muted, tile.note),
+  ))),
+))
+
+#let panels(item) = block(breakable: false, above: 15pt, below: 13pt, {
+  caption("Figure", item)
+  if item.legend.len() > 0 {
+    block(below: 8pt, sans(7pt, muted, item.legend.map(entry => box[
+      #box(baseline: 1.5pt, picture(entry.svg, 17pt)) #entry.label
+    ]).join(h(10pt, weak: true))))
+  }
+  grid(columns: (1fr,) * item.columns, gutter: 7pt, align: bottom, ..item.panels.map(panel => stack(
+    spacing: 4pt,
+    sans(7pt)[#panel.title #if panel.unit != "" { text(muted)[(#panel.unit)] }],
+    picture(panel.svg, 100%),
+  )))
+  note(item.note)
+})
+
+#let rows(item) = block(breakable: item.rows.len() > 13, above: 15pt, below: 13pt, {
+  let count = item.headings.len()
+  let longest = range(count).map(x => calc.max(0, ..item.rows.map(row => row.at(x).text.len())))
+  let wordy = range(count).filter(x => not item.headings.at(x).numeric)
+  let widest = wordy.sorted(key: x => -longest.at(x)).at(0, default: none)
+  let length = if count > 8 { 14 } else { 26 }
+  caption("Table", item)
+  sans(if count > 12 { 5.8pt } else if count > 9 { 6.4pt } else { 7pt }, table(
+    columns: range(count).map(x => if widest == none or (x == widest and count < 9) { 1fr } else { auto }),
+    align: (x, y) => (if item.headings.at(x).numeric { right } else { left }) + if y == 0 { bottom } else { top },
+    inset: (x: 3.5pt, y: 3.8pt),
+    stroke: (x, y) => (bottom: if y == 0 { 0.7pt + muted } else { 0.4pt + rule }, top: none),
+    fill: (x, y) => if y - 1 == item.marked_row { wash },
+    table.header(..item.headings.map(one => [
+      #strong(breakable(one.label, length))#if one.unit != "" [\ #text(muted, one.unit)]
+    ])),
+    ..item.rows.enumerate().map(((y, row)) => row.map(cell => table.cell(breakable: false, text(
+      weight: if y == item.marked_row { "bold" } else { "regular" }, breakable(cell.text, length),
+    )))).flatten(),
+  ))
+  note(item.note)
+})
+
+#sans(7.5pt, blue, tracking: 0.8pt, strong(upper[Energy community study]))
+#block(above: 9pt, below: 10pt, sans(21pt, strong(breakable(report.title, 30))))
+#text(muted, report.subtitle)
+
+#for section in report.sections {
+  heading(section.title)
+  for item in section.blocks {
+    (text: paragraph, tiles: tiles, figure: panels, table: rows).at(item.kind)(item)
+  }
+}
+
+= The SQL behind each table
+Each query runs as it stands with `ecgames sql`. Shares come as fractions of 1.
+#show raw: set text(6pt)
+#for query in report.queries {
+  caption("Table", query)
+  block(width: 100%, fill: wash, inset: 6pt, raw(query.sql, block: true))
+}
