@@ -15,7 +15,7 @@ from ecgames.community import Batteries
 from ecgames.errors import InfeasibleError, SolverError
 
 SLACK_KWH = 1e-5  # a stored plan may miss a constraint by this much
-_ATTEMPTS = (
+_ATTEMPTS: tuple[tuple[str, dict[str, float]], ...] = (
     (cp.CLARABEL, {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}),
     (cp.PIQP, {"eps_abs": 1e-9, "eps_rel": 1e-10}),
     (cp.CLARABEL, {}),

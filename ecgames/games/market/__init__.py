@@ -62,7 +62,7 @@ class Settings(GameSettings):
             "over_connection_kwh",
             "daily",
             "kWh",
-            "Energy beyond connection_kw: withdrawn after a wrong forecast, or injected, which it does not limit",
+            "Energy beyond connection_kw: injected, or withdrawn after a wrong forecast",
             annual="sum",
             minimum=0,
         ),

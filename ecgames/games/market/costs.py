@@ -6,7 +6,8 @@ import numpy as np
 
 from ecgames.arrays import Bools, Floats
 from ecgames.days import Days, Prices
-from ecgames.games.flows import Exchanges
+from ecgames.games.flows import Exchanges, split_net_load
+from ecgames.outcome import Decisions
 
 SAME_PRICE = 1e-12  # prices that differ by less are equal but for rounding
 
@@ -39,6 +40,17 @@ def charges(day: Days, flows: Exchanges) -> Charges:
         net_kwh @ (upstream_per_kwh2(day) * net_kwh.sum(axis=0)),
         peak_per_kw(day) * (net_kwh / day.duration_h).max(axis=1, initial=0.0),
     )
+
+
+def metered(day: Days, decisions: Decisions, has_pool: bool) -> Exchanges:
+    """What the meters show when `decisions` meet the day's readings."""
+    net_kwh = day.actual.demand_kwh - day.actual.pv_kwh
+    net_kwh += decisions["planned_battery_kwh"] + decisions["planned_flexible_kwh"]
+    return split_net_load(net_kwh, pool_is_open(day.prices, has_pool))
+
+
+def community_cost(day: Days, decisions: Decisions, has_pool: bool) -> float:
+    return float(charges(day, metered(day, decisions, has_pool)).bills.sum())
 
 
 def net_load_kwh(flows: Exchanges) -> Floats:

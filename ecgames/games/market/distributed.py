@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgames.arrays import Floats
+from ecgames.arrays import Bools, Floats
 from ecgames.convex.form import Cost, Numbers, Problem, Row, Solution, Variable, build
 from ecgames.convex.proximal import Proximal
 from ecgames.convex.solver import Solver
@@ -17,9 +17,13 @@ from ecgames.days import Days
 from ecgames.games.flows import one_way
 from ecgames.games.market import costs, problems
 from ecgames.games.market.solves import Solves
+from ecgames.kpis import GAP_TOLERANCE
 from ecgames.outcome import Decisions
 
 TOLERANCE = 1e-6  # of the residual: the largest error in a marginal price, over the day's largest price
+_ROUGH = 1e-4  # near enough to see which batteries waste energy, and for the community's cost
+_FINE = 1e-7  # for the rare day on which a member still gains at the usual tolerance
+_PATIENCE = 1000  # rounds between two looks at the plan
 _RELAXATION = 1.8  # the paper's rho
 _BURNT_KWH = 1e-5  # less of an overlap of charge and discharge is the solver's noise
 
@@ -39,24 +43,39 @@ def run(solves: Solves, continuous: bool, max_rounds: int) -> Run:
 
 def _run(solves: Solves, continuous: bool, max_rounds: int) -> Run:
     day, homes, solver = solves.day, solves.homes, Solver()
-    rounds = _Rounds(day, homes, solves.has_pool, continuous)
-    problem = _own_problems(homes, day, solves.has_pool).with_cost(rounds.own_cost)
-    while True:
-        answers = rounds.iterate(Proximal(solver, problem, rounds.weights), max_rounds)
-        plan = solver.solve(problem.with_cost(rounds.next_cost()), exclusive=homes.one_way)
-        if not homes.one_way or len(rounds.residuals) >= max_rounds:
-            break
-        burns = homes.lossy[:, None] & (np.minimum(answers["charge"], answers["discharge"]) > _BURNT_KWH)
-        if not burns.any():
-            break
-        # A member whose battery wastes energy keeps the direction of its one-way plan, and all go on.
-        charges = plan["charge"] >= plan["discharge"]
-        closed = {"charge": burns & ~charges, "discharge": burns & charges}
-        problem = problem.within({name: (0.0, np.where(shut, 0.0, np.inf)) for name, shut in closed.items()})
     potential = problems.continuous_potential if continuous else problems.social_cost
     game = solves.constraints.with_cost(potential(day, solves.has_pool))
-    gains = solver.nash_gap(game, _as_metered(plan, day))
-    return Run(problems.decisions_of(homes, plan), gains, np.array(rounds.residuals), solver.fallbacks)
+    rounds = _Rounds(day, homes, solves.has_pool, continuous)
+    problem = free = _own_problems(homes, day, solves.has_pool).with_cost(rounds.own_cost)
+    target = _ROUGH if homes.one_way else TOLERANCE
+    while True:
+        pause = min(max_rounds, len(rounds.residuals) + _PATIENCE)
+        answers = rounds.iterate(Proximal(solver, problem, rounds.weights), target, pause)
+        plan = solver.solve(problem.with_cost(rounds.next_cost()), exclusive=homes.one_way)
+        decisions, gains = problems.decisions_of(homes, plan), solver.nash_gap(game, _as_metered(plan, day))
+        result = Run(decisions, gains, np.array(rounds.residuals), solver.fallbacks)
+        if len(rounds.residuals) >= max_rounds:
+            return result
+
+        overlap_kwh = np.minimum(answers.get("charge", 0.0), answers.get("discharge", 0.0))
+        if (burns := homes.lossy[:, None] & (overlap_kwh > _BURNT_KWH)).any():
+            problem = _keep_direction(problem, plan, burns)
+            continue
+        target = TOLERANCE
+        cost = costs.community_cost(day, decisions, solves.has_pool)
+        if problem is free and gains.max() > GAP_TOLERANCE * (1 + abs(cost)):
+            target = _FINE  # with directions fixed, the gains would stay however long the rounds went on
+        elif not continuous and len(rounds.residuals) >= _PATIENCE:
+            target = _ROUGH  # under keys, members can go on swapping load for ages at all but equal cost
+        if rounds.residuals[-1] <= target:
+            return result
+
+
+def _keep_direction(problem: Problem, plan: Solution, burns: Bools) -> Problem:
+    """Where a member's battery would waste energy, it may only run as in that member's one-way `plan`."""
+    charges = plan["charge"] >= plan["discharge"]
+    closed = {"charge": burns & ~charges, "discharge": burns & charges}
+    return problem.within({name: (0.0, np.where(shut, 0.0, np.inf)) for name, shut in closed.items()})
 
 
 def _own_problems(homes: problems.Homes, day: Days, has_pool: bool) -> Problem:
@@ -75,7 +94,7 @@ def _own_problems(homes: problems.Homes, day: Days, has_pool: bool) -> Problem:
         meter |= {"bought": 1.0, "sold": -1.0}
     balance = Row({"net": 1.0} | own.supply, equals=homes.demand_kwh - homes.pv_kwh)
     rows = own.rows | peak_rows | {"balance": balance, "meter": Row(meter, equals=0.0)}
-    return build(*homes.demand_kwh.shape, variables, rows)
+    return build(len(homes.demand_kwh), len(homes.duration_h), variables, rows)
 
 
 def _as_metered(plan: Solution, day: Days) -> dict[str, Floats]:
@@ -124,7 +143,7 @@ class _Rounds:
         self._pool_price = self._pool_centre = np.zeros(len(hours))
         self.residuals: list[float] = []
 
-    def iterate(self, members: Proximal, max_rounds: int) -> dict[str, Floats]:
+    def iterate(self, members: Proximal, tolerance: float, max_rounds: int) -> dict[str, Floats]:
         """Go on for at least one round, until the residual is small or the rounds are spent."""
         prices = self._prices()
         while True:
@@ -142,7 +161,7 @@ class _Rounds:
             pulls = (price_move, *(self.weights[name] * move for name, move in moves.items()))
             pull = max(np.abs(one).max() for one in pulls)
             self.residuals.append(float(max(change, pull)) / self._largest_price)
-            if self.residuals[-1] <= TOLERANCE or len(self.residuals) >= max_rounds:
+            if self.residuals[-1] <= tolerance or len(self.residuals) >= max_rounds:
                 return answers
             # Convergence allows an inexact equilibrium of the regularised game, if the error dies away.
             if change <= pull / (2 + len(self.residuals) / 250):

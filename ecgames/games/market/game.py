@@ -9,7 +9,7 @@ from ecgames.community import Community
 from ecgames.days import Days
 from ecgames.errors import DayError
 from ecgames.games.base import Game, Memo
-from ecgames.games.flows import Exchanges, one_way, split_net_load, states_kwh
+from ecgames.games.flows import Exchanges, one_way, states_kwh
 from ecgames.games.market import Settings, costs, distributed, limits
 from ecgames.games.market.solves import Minimum, Solves
 from ecgames.outcome import Decisions, Plan, Schedule, Settlement
@@ -52,7 +52,9 @@ class Market(Game):
     def _distributed_plan(self, solves: Solves, direct: Minimum, weights: Floats) -> Plan:
         day, settings = solves.day, self.settings
         run = distributed.run(solves, settings.billing == "continuous", settings.max_iterations)
-        cost, direct_cost = (self._cost(day, plan.decisions) for plan in (run, direct))
+        cost, direct_cost = (
+            costs.community_cost(day, plan.decisions, self._has_pool) for plan in (run, direct)
+        )
         agrees = abs(cost - direct_cost) <= SAME_COST * abs(direct_cost) + _NOISE
         note = ""
         if not agrees:
@@ -82,7 +84,7 @@ class Market(Game):
             charge_kwh=charge_kwh,
             discharge_kwh=discharge_kwh,
             soc_kwh=np.clip(reached_kwh, batteries.min_kwh[:, None], batteries.max_kwh[:, None]),
-            **_exchanges(day, decisions, self._has_pool)._asdict(),
+            **costs.metered(day, decisions, self._has_pool)._asdict(),
         )
 
     def settle(
@@ -90,9 +92,11 @@ class Market(Game):
     ) -> Settlement:
         solves = Solves(self.community, day, self._has_pool, memo)
         flows = Exchanges(*(getattr(schedule, name) for name in Exchanges._fields))
-        baseline_flows = _exchanges(day, solves.baseline(), has_pool=False)
+        baseline_flows = costs.metered(day, solves.baseline(), has_pool=False)
         charges, baseline = costs.charges(day, flows), costs.charges(day, baseline_flows)
-        cost, optimal_cost = float(charges.bills.sum()), self._cost(day, solves.optimum().decisions)
+        cost = float(charges.bills.sum())
+        optimal_cost = costs.community_cost(day, solves.optimum().decisions, self._has_pool)
+        inefficiency = (cost - optimal_cost) / abs(optimal_cost) if abs(optimal_cost) > _NOISE else np.nan
         keys = self._keys(solves)
         withdrawal_kwh, injection_kwh = one_way(costs.net_load_kwh(flows))
         excess_kwh = withdrawal_kwh + injection_kwh - self.community.connection_kw[:, None] * day.duration_h
@@ -100,9 +104,7 @@ class Market(Game):
             "baseline_energy_cost": float(baseline.energy_cost.sum()),
             "baseline_upstream_cost": float(baseline.upstream_cost.sum()),
             "baseline_peak_cost": float(baseline.peak_cost.sum()),
-            "inefficiency": (cost - optimal_cost) / abs(optimal_cost)
-            if abs(optimal_cost) > _NOISE
-            else np.nan,
+            "inefficiency": inefficiency,
             "par_plus": costs.peak_to_average(withdrawal_kwh, day.duration_h),
             "par_minus": costs.peak_to_average(injection_kwh, day.duration_h),
             "over_connection_kwh": float(excess_kwh[excess_kwh > _NOISE].sum()),
@@ -127,13 +129,3 @@ class Market(Game):
         if self.settings.billing == "continuous":
             return None
         return solves.net_keys() if self.settings.billing == "net" else solves.vcg_keys()
-
-    def _cost(self, day: Days, decisions: Decisions) -> float:
-        return float(costs.charges(day, _exchanges(day, decisions, self._has_pool)).bills.sum())
-
-
-def _exchanges(day: Days, decisions: Decisions, has_pool: bool) -> Exchanges:
-    """What the meters show when `decisions` meet the day's readings."""
-    net_kwh = day.actual.demand_kwh - day.actual.pv_kwh
-    net_kwh += decisions["planned_battery_kwh"] + decisions["planned_flexible_kwh"]
-    return split_net_load(net_kwh, costs.pool_is_open(day.prices, has_pool))

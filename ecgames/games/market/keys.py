@@ -19,7 +19,7 @@ def vcg_keys(solver: Solver, homes: Homes, social: Problem, least_cost: float) -
     """Equation 21."""
     if social.members == 1:
         return np.ones(1)
-    contributions = np.abs(least_cost - solver.costs_without_each(social))
+    contributions = np.abs(least_cost - solver.costs_without_each(social, homes.one_way))
     return _shares(contributions, _NOTHING * (1 + abs(least_cost)))
 
 

@@ -64,7 +64,7 @@ def member_faults(community: Community, days: Days) -> list[str]:
     )
     plain_kw = timeline.daily_max(net_kwh / days.duration_h)[:, usable]
     needed_kw = np.where(community.batteries.self_discharge_per_h > 0, np.inf, plain_kw.min(axis=1))
-    for index in np.flatnonzero(usable):
+    for index in np.flatnonzero(usable).tolist():
         doubtful = ~drained & _exceeds(needed_kw, community.connection_kw)
         if not doubtful.any():
             break
@@ -110,8 +110,8 @@ def _connection_fault(community: Community, member: int, needed_kw: float, when:
     enough_kw = np.ceil(needed_kw * 100 - 1e-5) / 100
     return (
         f"members.{community.group[member]}.connection_kw: member {community.names[member]} needs "
-        f"{enough_kw:g} kW for its demand{f' and appliances ({own})' if own else ''}{when}, and its connection "
-        f"allows {community.connection_kw[member]:g}; raise that limit or lower the load"
+        f"{enough_kw:g} kW for its demand{f' and appliances ({own})' if own else ''}{when}, and its "
+        f"connection allows {community.connection_kw[member]:g}; raise that limit or lower the load"
     )
 
 

@@ -120,7 +120,7 @@ def constraints(homes: Homes, together: bool = True, with_peak: bool = True) -> 
         variables["inflow"] = Variable(0.0, own.most_kwh.sum(axis=0), shared=True)
         variables["outflow"] = Variable(0.0, homes.pv_kwh.sum(axis=0), shared=True)
         rows["net load"] = Row(net | {"inflow": -1.0, "outflow": 1.0}, equals=0.0, shared=True)
-    return build(*homes.demand_kwh.shape, variables, rows)
+    return build(len(homes.demand_kwh), len(homes.duration_h), variables, rows)
 
 
 def social_cost(day: Days, has_pool: bool) -> Cost:
