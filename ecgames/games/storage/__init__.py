@@ -81,7 +81,12 @@ class Settings(GameSettings):
         return self._offers_solvers and self.solver == "distributed"
 
     def work_per_day_s(self, member_count: int, interval_count: int) -> float:
-        return 5e-8 * member_count * interval_count
+        cells = member_count * interval_count
+        if self.planner == "static":
+            return 5e-4 + 1e-4 * cells
+        if self.planner == "exact":
+            return 5e-3 + 5e-5 * cells if self.is_distributed else 2e-3 + 6e-6 * cells
+        return 4e-4 + 4e-7 * cells if self.is_distributed else 4e-8 * cells
 
     def shape(self, community: Community) -> Community:
         takes_part = draw_participants(community, self.participation)

@@ -187,8 +187,7 @@ def _least_change_by_moves(player: _Player, plan_kwh: Floats, slope: Floats, cur
         unbeaten = cost < np.append(np.inf, np.minimum.accumulate(cost)[:-1])
         state_kwh, cost = state_kwh[unbeaten], cost[unbeaten]
         if len(cost) > MOST_SEQUENCES:  # near states pool their best, which can only overstate a gain
-            starts = np.unique(
-                np.floor(-state_kwh / player.capacity_kwh * MOST_SEQUENCES), return_index=True
-            )[1]
+            bins = np.floor(-state_kwh / (np.ptp(state_kwh) or 1.0) * MOST_SEQUENCES)
+            starts = np.unique(bins, return_index=True)[1]
             state_kwh, cost = state_kwh[starts], np.minimum.reduceat(cost, starts)
     return float(cost.min())

@@ -30,7 +30,7 @@ from ecgames.games.storage.kernels import (
 )
 from ecgames.games.storage.outlook import Outlook
 
-STATE_BINS = 1024  # of ways that end in one bin of the capacity, only the cheapest goes on
+STATE_BINS = 1024  # of ways that end in one bin of the states within reach, only the cheapest goes on
 STATE, COST, ACTION, PARENT = range(4)
 MAX_SWEEPS = 500
 WORTH_MOVING = 1e-10  # share of the day's supply cost
@@ -81,6 +81,9 @@ def _best_response(
         steady_kwh, retention = battery[CHARGE_KW] * hours, (1 - battery[LEAK]) ** hours
         cover_kwh = min(net_kwh[t], battery[DISCHARGE_KW] * hours)
         curvature, slope = quadratic / hours, 2 * quadratic * idle_total_kwh[t] / hours + linear
+        low_kwh = max(ways[stop - 1, STATE] * retention - cover_kwh / out_of, 0.0)
+        high_kwh = min(ways[first, STATE] + steady_kwh, battery[MAX])
+        bins_per_kwh = STATE_BINS / max(high_kwh - low_kwh, NO_FLOW_KWH)
         lowest_bin, highest_bin = STATE_BINS, 0
         for way in range(first, stop):
             state = ways[way, STATE]
@@ -97,7 +100,7 @@ def _best_response(
                 else:
                     action, after = 0.0, state * retention
                 cost = ways[way, COST] + action * (slope + curvature * action)
-                index = min(max(int(after * (STATE_BINS / capacity)), 0), STATE_BINS)
+                index = min(max(int((after - low_kwh) * bins_per_kwh), 0), STATE_BINS)
                 held = cheapest[index, COST]
                 if cost < held or (cost == held and after > cheapest[index, STATE]):
                     cheapest[index, STATE], cheapest[index, COST] = max(after, 0.0), cost

@@ -78,3 +78,9 @@ def test_the_moves_scale_with_a_short_interval():
         *homes(*members, step_minutes=120, where={"first_day": date(2023, 3, 26)}, planner="static")
     )
     assert_allclose(result.decisions[PLANNED][0, :3], [4, 2, -6])
+
+
+def test_small_moves_count_in_a_huge_battery():
+    members = ([0, 1, 3] + [0] * 21, SMALL | {"capacity_kwh": 1e6}), ([0, 0, 3] + [0] * 21, None)
+    result = play(*homes(*members, planner="static"))
+    assert_allclose(result.decisions[PLANNED][0, :3], [2, 1, -3])
