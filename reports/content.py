@@ -1,7 +1,7 @@
 """What a report holds. Both forms are rendered from this, and neither adds a number of its own."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 
@@ -77,6 +77,7 @@ class Figure:
 
 
 Block = Text | Tiles | Table | Figure
+Draft = list[Block | Callable[[], Figure]]  # figures are drawn once the warehouse has been let go
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Report:
     title: str
     subtitle: str
     footer: str
-    sections: Sequence[Section] = field(default_factory=list)
+    sections: Sequence[Section]
 
     def blocks(self) -> Iterator[Block]:
         return (block for section in self.sections for block in section.blocks)

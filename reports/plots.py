@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from ecgames.arrays import Floats
 from reports import words
 from reports.content import LegendEntry, Panel
-from reports.style import FONT_PT, GRID, INK, Pen, text_width_pt
+from reports.style import BASELINE, FONT_PT, GAME, GRID, INK, Pen, text_width_pt
 from reports.svg import to_svg
 
 _SIZES_PT = {2: (345, 190), 3: (230, 165)}
@@ -37,6 +37,9 @@ def legend(label: str, pen: Pen, shape: Literal["line", "marked", "mark", "box"]
     box = f'<path d="M8 1h16v10h-16z" style="fill: {pen.colour}"/>'
     body = {"line": line, "marked": line + mark, "mark": mark, "box": box}[shape]
     return LegendEntry(label, f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 26 12">{body}</svg>')
+
+
+LOAD_LEGEND = (legend("With the game", GAME), legend("Baseline", BASELINE))
 
 
 def _number_ticks(low: float, high: float, most: int, whole: bool = False) -> Ticks:
@@ -72,6 +75,23 @@ def day_ticks(first: date, last: date) -> Ticks:
         named = {day: f"{day.day} {words.MONTHS[day.month - 1]}" for day in days}
     shown = list(named)[:: -(-len(named) // (4 if 366 < len(days) <= 1100 else 6))]
     return [day.toordinal() for day in shown], [named[day] for day in shown]
+
+
+def _room_pt(count: int, columns: int) -> float:
+    return (_SIZES_PT[columns][0] - 48) / count
+
+
+def _wrapped(names: Sequence[str], columns: int) -> list[list[str]]:
+    letters = max(1, int(_room_pt(len(names), columns) / (0.6 * FONT_PT)))
+    return [textwrap.wrap(name, letters, break_long_words=False, break_on_hyphens=False) for name in names]
+
+
+def names_fit(names: Sequence[str], columns: int) -> bool:
+    room_pt = _room_pt(len(names), columns)
+    return len(names) <= 10 and all(
+        len(lines) <= 3 and all(text_width_pt(line) <= room_pt for line in lines)
+        for lines in _wrapped(names, columns)
+    )
 
 
 @dataclass
@@ -139,9 +159,10 @@ class Plot:
         self.y_ticks, self._grid = (places.tolist(), [words.shortened(name, 26) for name in names]), "x"
 
     def name_places(self, names: Sequence[str]) -> None:
-        """Words along x, at 0, 1, ..."""
-        letters = max(3, int((self._size_pt[0] - 50) / len(names) / (0.6 * FONT_PT)))
-        self.x_ticks = (range(len(names)), ["\n".join(textwrap.wrap(name, letters)) for name in names])
+        """Words along x, at 0, 1, ... They should fit: see `names_fit`."""
+        places = range(0, len(names), -(-len(names) // 10))
+        lines = _wrapped([names[place] for place in places], self.columns)
+        self.x_ticks = (places, ["\n".join(one) for one in lines])
         self.axes.set_xlim(-0.5, len(names) - 0.5)
 
     def include_zero(self) -> None:

@@ -2,11 +2,16 @@
 
 import re
 import textwrap
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+import numpy as np
+
+from ecgames.arrays import Floats
 from warehouse.connection import Connection
+from warehouse.views import views
 
 Row = dict[str, Any]
 _PARAMETER = re.compile(r"\$([a-z_]+)")
@@ -20,6 +25,10 @@ class Result:
     def values(self, name: str) -> list[Any]:
         return [row[name] for row in self.rows]
 
+    def floats(self, name: str) -> Floats:
+        """NULL becomes NaN."""
+        return np.array(self.values(name), dtype=np.float64)
+
 
 def _literal(value: Any) -> str:
     if isinstance(value, list):
@@ -30,7 +39,24 @@ def _literal(value: Any) -> str:
 
 
 def _tidy(sql: str) -> str:
-    return textwrap.dedent(sql).strip()
+    """Without the indentation that it has in the source."""
+    return re.sub(r"(?m)^ {8}", "", sql).strip()
+
+
+def select_list(items: Iterable[str]) -> str:
+    """Wrapped to fit a page, and indented as the queries in the source are."""
+    lines = [""]
+    for item in items:
+        if lines[-1] and len(lines[-1]) + len(item) > 95:
+            lines.append("")
+        lines[-1] += f"{item}, "
+    return f"\n{' ' * 12}".join(line.rstrip() for line in lines).rstrip(",")
+
+
+def over_days(names: Iterable[str]) -> str:
+    """The figures of `annual_kpis`, by its own definitions, for any group of `daily_kpis as d`."""
+    fields = {one.name: one.sql for view in views() if view.name == "annual_kpis" for one in view.fields}
+    return select_list(f"{fields[name]} as {name}" for name in names)
 
 
 @dataclass
@@ -54,9 +80,13 @@ class Asker:
         cursor = self.db.execute(sql, self._bound(sql, values))
         names = [column[0] for column in cursor.description]
         rows = [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
-        for name, kept in self._kept.items():
-            if re.search(rf"\b(from|join) {name}\b", sql):
-                sql = f"with {name} as (\n{textwrap.indent(kept, '    ')})\n{sql}"
+        clauses = [
+            f"{name} as (\n{textwrap.indent(kept, '    ')})"
+            for name, kept in self._kept.items()
+            if re.search(rf"\b(from|join) {name}\b", sql)
+        ]
+        if clauses:
+            sql = "with " + ",\n".join(clauses) + "\n" + sql
         bound = self._bound(sql, values)
         return Result(rows, _PARAMETER.sub(lambda found: _literal(bound[found[1]]), sql))
 

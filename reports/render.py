@@ -1,52 +1,51 @@
 """A study's report, as HTML and PDF, from the warehouse alone."""
 
-import json
 from pathlib import Path
 
-from reports import forms, style, words
-from reports.content import Figure, Report, Section
-from reports.plots import Plot, hour_ticks, legend
+from reports import forms, words
+from reports.content import Draft, Report, Section
 from reports.queries import Asker
-from reports.tables import Shown, table
+from reports.sections import answer, forecasts, games, members, period, sweep, trust
+from reports.study import Study, read_study
 from warehouse.files import file_stem, write_whole
 from warehouse.reading import reading
 
 
-def compose(warehouse: Path, study: str) -> Report:
+def _drafts(asker: Asker, study: Study) -> dict[str, Draft]:
+    statuses, shares = trust.statuses(asker), members.shares(asker, study)
+    drafts = {"The answer": answer.section(asker, study, statuses, shares)}
+    if study.featured.days:
+        drafts |= {
+            "Scenarios": sweep.section(asker, study),
+            "Over time": period.section(asker, study),
+            "Members": members.section(asker, study, shares),
+            "Forecast error": forecasts.section(asker, study),
+            "Inside the game": games.section(asker, study),
+        }
+    return drafts | {"Why to trust it": trust.section(asker, study, statuses)}
+
+
+def _subtitle(study: Study) -> str:
+    kinds = list(dict.fromkeys(one.game for one in study.scenarios))
+    span, periods = words.span(study.about["first_day"], study.about["last_day"]), study.about["periods"]
+    parts = [
+        span if periods == 1 else f"{periods:,} periods within {span}",
+        words.counted(len(study.scenarios), "scenario"),
+        f"{words.listed(kinds)} game{'s' * (len(kinds) > 1)}",
+    ]
+    return " · ".join(parts)
+
+
+def compose(warehouse: Path, name: str) -> Report:
     with reading(warehouse) as db:
-        asker = Asker(db, study)
-        found = asker.ask("""
-            select position + 1 as scenario, scenario_id, parameters, currency, days, cost, baseline_cost,
-                saving_share, peak_kw, mean_daily_par
-            from scenarios join annual_kpis using (scenario_id) where study = $study order by position limit 64""")
-        day = asker.ask(
-            """
-            select hour(local_time) as hour, sum(grid_kwh) / sum(duration_h) as kw,
-                sum(baseline_grid_kwh) / sum(duration_h) as baseline_kw
-            from loads where scenario_id = $id group by all order by all""",
-            id=found.rows[-1]["scenario_id"] if found.rows else "",
-        )
-    load = Plot("Mean net load of the last scenario listed", "kW", x_ticks=hour_ticks())
-    load.line(day.values("hour"), day.values("baseline_kw"), style.BASELINE)
-    load.line(day.values("hour"), day.values("kw"), style.GAME)
-    shares = [json.loads(one).get("game.participation") for one in found.values("parameters")]
-    par = Plot("Mean daily peak-to-average ratio", "", "Participation" if any(shares) else "Scenario")
-    par.dots(shares if any(shares) else found.values("scenario"), found.values("mean_daily_par"), style.GAME)
-    columns = [
-        Shown("scenario", "Scenario", "count"),
-        Shown("parameters", "Settings"),
-        Shown("days", "Days", "count"),
-        Shown("cost", "Cost", "money"),
-        Shown("baseline_cost", "Baseline", "money"),
-        Shown("saving_share", "Saving", "%"),
-        Shown("peak_kw", "Peak", "kW"),
+        asker = Asker(db, name)
+        study = read_study(asker)
+        drafts = _drafts(asker, study)
+    sections = [
+        Section(title, [block() if callable(block) else block for block in draft])
+        for title, draft in drafts.items()
     ]
-    keys = [legend("With the game", style.GAME), legend("Baseline", style.BASELINE)]
-    blocks = [
-        table("Scenarios", found, columns, found.rows[0]["currency"] if found.rows else ""),
-        Figure("Load", [load.panel(), par.panel()], keys),
-    ]
-    return Report(study, words.counted(len(found.rows), "scenario"), "ecgames", [Section("Results", blocks)])
+    return Report(name, _subtitle(study), f"{words.shortened(name, 80)} · made with ecgames", sections)
 
 
 def render_study(warehouse: Path, study: str) -> list[Path]:

@@ -1,0 +1,165 @@
+"""Which scenario does best, said no more strongly than the study allows."""
+
+from collections import Counter
+from collections.abc import Hashable
+
+from reports import words
+from reports.study import SAME_SHARE, Scenario, Study, grouped, pooled_share
+
+
+def _circumstances(study: Study) -> list[list[Hashable]]:
+    """For each value of each key, the part that is not a rule of the game.
+
+    A game's words choose rules. Its numbers are prices, shares and limits, which a cheaper result does
+    not let a community choose.
+    """
+
+    def part(key: str, index: int, value: object) -> Hashable:
+        if key.partition(".")[0] != "game":
+            return index
+        leaves = words.leaves(value, key).items()
+        return frozenset(
+            (path, leaf if words.is_number(leaf) else repr(leaf))
+            for path, leaf in leaves
+            if path == "game.kind" or not isinstance(leaf, str)
+        )
+
+    return [[part(one.key, index, value) for index, value in enumerate(one.values)] for one in study.keys]
+
+
+def _close(a: float, b: float) -> bool:
+    return abs(a - b) <= SAME_SHARE * (1 + max(abs(a), abs(b)))
+
+
+def contests(study: Study) -> list[list[Scenario]]:
+    """Groups of rival designs: the same community, prices, forecast, seed, days and baseline cost."""
+    parts, found = _circumstances(study), []
+    for alike in grouped(
+        study.compared, lambda one: tuple(p[i] for p, i in zip(parts, one.choice, strict=True))
+    ):
+        while alike:
+            baseline_cost = alike[0].common["baseline_cost"]
+            found.append([one for one in alike if _close(one.common["baseline_cost"], baseline_cost)])
+            alike = [one for one in alike if not _close(one.common["baseline_cost"], baseline_cost)]
+    return [rivals for rivals in found if len(rivals) > 1]
+
+
+def _cheapest(rivals: list[Scenario]) -> list[Scenario]:
+    least = min(one.common["cost"] for one in rivals)
+    return [one for one in rivals if _close(one.common["cost"], least)]
+
+
+def _verdict(study: Study, groups: list[list[Scenario]], rules: list[int]) -> str:
+    winners = [_cheapest(rivals) for rivals in groups]
+    ties = sum(len(won) == len(rivals) for won, rivals in zip(winners, groups, strict=True))
+    names = words.listed([study.keys[place].name for place in rules])
+    if ties == len(groups):
+        return f"With all else equal, {names} {'make' if len(rules) > 1 else 'makes'} no difference to the total cost."
+
+    def design(scenario: Scenario) -> str:
+        return f"“{study.settings(scenario, rules)}”"
+
+    if len(groups) == 1:
+        (rivals,), (won,) = groups, winners
+        next_cost = min(one.common["cost"] for one in rivals if one not in won)
+        return (
+            f"With all else equal, {words.listed([design(one) for one in won], 4)} "
+            f"{'share' if len(won) > 1 else 'has'} the lowest cost, "
+            f"{study.money(next_cost - won[0].common['cost'])} below the next."
+        )
+    wins = Counter(
+        design(one)
+        for won, rivals in zip(winners, groups, strict=True)
+        if len(won) < len(rivals)
+        for one in won
+    )
+    ranks = [f"{name} in {count:,}" for name, count in wins.most_common()]
+    shared = wins.total() > len(groups) - ties
+    return (
+        f"The study holds {len(groups):,} comparisons of {names} with all else equal. The cost is lowest"
+        f"{', alone or jointly,' * shared} with {words.listed(ranks, 5)}."
+        + f" In {ties:,} they all cost the same."
+        * bool(ties)
+    )
+
+
+def which_does_best(study: Study) -> str:
+    if len(study.compared) < 2:
+        return ""
+    if len(study.variants) == 1:
+        return "None: the scenarios differ only in their seed, so their spread shows chance, not a choice."
+    groups = contests(study)
+    rules = [p for p in study.varied if any(len({one.choice[p] for one in rivals}) > 1 for rivals in groups)]
+    sentences = [_verdict(study, groups, rules)] if groups else []
+    if len({one.game for one in study.compared}) > 1:
+        sentences.append(
+            "The study compares different games. Each has its own baseline, and its own choice of assets "
+            "and charges, so neither their savings nor their costs rank them like for like."
+        )
+    elif others := [study.keys[place].name for place in study.varied_but_seed if place not in rules]:
+        sentences.append(
+            f"Scenarios that differ in {words.listed(others)} describe different circumstances rather than "
+            "rival designs, and each saving is against the scenario's own baseline."
+        )
+    return " ".join(sentences + _extremes(study))
+
+
+def _extremes(study: Study) -> list[str]:
+    """Where the cost and the peak are lowest, if the scenarios cover the same days."""
+    if study.about["periods"] > 1:
+        return ["They cover different periods, so their totals are not compared."]
+    sentences = []
+    for name, noun in (("cost", "cost"), ("peak_kw", "peak")):
+        means = [sum(one.common[name] for one in variant) / len(variant) for variant in study.variants]
+        least = min(means)
+        lowest = [variant for variant, mean in zip(study.variants, means, strict=True) if _close(mean, least)]
+        if len(lowest) == len(means):
+            continue
+        amount = study.money(least) if name == "cost" else f"{words.number(least)} kW"
+        if study.has_seeds:
+            where = f"as a mean over the seeds, is with {study.settings(lowest[0][0], study.varied_but_seed)}"
+            where += f" (and {len(lowest) - 1:,} more)" * (len(lowest) > 1)
+        elif len(lowest) == 1:
+            where = f"is in {study.called(lowest[0][0])}"
+        else:
+            where = f"is in scenarios {words.listed([str(variant[0].number) for variant in lowest])}"
+        sentences.append(f"The lowest {noun}, {amount}{' ' if study.has_seeds else ', '}{where}.")
+    return sentences
+
+
+def _against_baseline(share: float) -> str:
+    return f"{words.percent(abs(share))} {'below' if share >= 0 else 'above'}"
+
+
+def range_of_savings(study: Study) -> str:
+    shares = [one.common["saving_share"] for one in study.compared]
+    if len(shares) < 2 or None in shares:
+        return ""
+    low, high = min(shares), max(shares)
+    start = f"Across {len(shares):,} scenarios, the community's cost"
+    if words.percent(low) == words.percent(high):
+        level = max(-low, high) < 5e-5
+        return f"{start} is {'level with' if level else _against_baseline(high)} its baseline in each."
+    if low > -5e-5 or high < 5e-5:
+        near, far = sorted((low, high), key=abs)
+        return f"{start} is {words.percent(abs(near))} to {_against_baseline(far)} its baseline."
+    return f"{start} ranges from {_against_baseline(low)} its baseline to {_against_baseline(high)} it."
+
+
+def why_featured(study: Study) -> str:
+    """Why the report shows this scenario in detail."""
+    if len(study.scenarios) == 1:
+        return ""
+    featured = study.featured
+    start = f"The details in this report are those of scenario {featured.number}"
+    if len(study.compared) < 2:
+        return f"{start}, as no other has enough days to compare with it."
+    seed = "the middle seed by saving"
+    if len(study.variants) == 1:
+        return f"{start}, {seed}."
+    if len(study.leading) == len(study.variants):
+        return f"{start}, {f'{seed} of ' * study.has_seeds}the first of settings that all save alike."
+    merit = "largest saving" if pooled_share(study.leading[0]) > 0 else "smallest loss"
+    tied = f", tied with {words.counted(len(study.leading) - 1, 'other')}" * (len(study.leading) > 1)
+    which = f"{seed} of the settings with" if study.has_seeds else "which has"
+    return f"{start}, {which} the {merit} as a share of its baseline{tied}."

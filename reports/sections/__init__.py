@@ -1,0 +1,1 @@
+"""The sections of a report. Each asks the warehouse at once, and leaves its drawing for later."""

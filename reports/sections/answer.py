@@ -1,0 +1,152 @@
+"""The opening: the answer in words and numbers, and what a reader must know before quoting it."""
+
+from functools import partial
+
+import numpy as np
+
+from ecgames.fields import STATUSES
+from reports import ranking, style, words
+from reports.content import Draft, Figure, Text, Tile, Tiles
+from reports.plots import LOAD_LEGEND, Plot, hour_ticks
+from reports.queries import Asker, Result
+from reports.sections import games, members, trust
+from reports.sections.sweep import kpi_panel
+from reports.study import Study
+
+
+def _headline(study: Study) -> str:
+    one = study.featured
+    own, days = one.own, words.counted(one.days, "day")
+    start = f"In {study.called(one)}, the members" if len(study.scenarios) > 1 else "The members"
+    if max(abs(own["cost"]), abs(own["baseline_cost"])) < 1e-6:
+        return f"{start} pay nothing over {days}, with the game or without it. Check the study's prices."
+    paid = f"{start} {'pay' if own['cost'] >= 0 else 'earn'} {study.money(abs(own['cost']))} over {days}"
+    if abs(own["saving"]) < members.NOTICEABLE:
+        return f"{paid}, the same as in the baseline."
+    share = "" if own["saving_share"] is None else f" ({words.percent(abs(own['saving_share']))})"
+    if min(own["cost"], own["baseline_cost"]) < 0:
+        change = "better off than" if own["saving"] > 0 else "worse off than"
+        before = f"{'pay' if own['baseline_cost'] >= 0 else 'earn'} {study.money(abs(own['baseline_cost']))}"
+        return f"{paid}: {study.money(abs(own['saving']))} {change} in the baseline, where they {before}."
+    change = "less" if own["saving"] > 0 else "more"
+    return f"{paid}: {study.money(abs(own['saving']))}{share} {change} than in the baseline."
+
+
+def _change(value: float, baseline: float, shown: str) -> str:
+    if abs(value - baseline) <= 5e-5 * abs(baseline):
+        return f"the same as the baseline's {shown}"
+    share = f"{words.percent(abs(value / baseline - 1))} " if min(value, baseline - 1e-6) >= 0 else ""
+    return f"{share}{'below' if value < baseline else 'above'} the baseline's {shown}"
+
+
+def _tiles(study: Study) -> Tiles:
+    own = study.featured.own
+    cost, baseline_cost, peak_kw = own["cost"], own["baseline_cost"], own["baseline_peak_kw"]
+    consumption, sufficiency = own["self_consumption"], own["self_sufficiency"]
+    if sufficiency is None:
+        sufficiency_note = "there is no demand"
+    elif sufficiency <= -5e-5:
+        sufficiency_note = "more is imported than the members use"
+    else:
+        sufficiency_note = "of the demand is met without the public grid"
+    return Tiles(
+        [
+            Tile(
+                "Cost",
+                words.money(cost, ""),
+                study.currency,
+                _change(cost, baseline_cost, study.money(baseline_cost)),
+            ),
+            Tile(
+                "Peak import",
+                words.number(own["peak_kw"]),
+                "kW",
+                _change(own["peak_kw"], peak_kw, f"{words.number(peak_kw)} kW"),
+            ),
+            Tile(
+                "Self-consumption",
+                words.percent(consumption),
+                "",
+                "there is no PV" if consumption is None else "of the PV is neither exported nor curtailed",
+            ),
+            Tile("Self-sufficiency", words.percent(sufficiency), "", sufficiency_note),
+        ]
+    )
+
+
+def _missing_days(study: Study, days_by_status: dict[str, int]) -> list[Text]:
+    expected = sum(one.period_days for one in study.scenarios)
+    reasons = {
+        "not solved yet": expected - sum(days_by_status.get(status, 0) for status in STATUSES),
+        "failed": days_by_status.get("failed", 0),
+        "skipped": days_by_status.get("skipped", 0),
+    }
+    if not any(reasons.values()):
+        return []
+    counts = words.listed([f"{count:,} {reason}" for reason, count in reasons.items() if count])
+    whose = f" of all {len(study.scenarios):,} scenarios" * (len(study.scenarios) > 1)
+    text = (
+        f"Results are missing for {sum(reasons.values()):,} of the {words.counted(expected, 'day')}{whose}: "
+        f"{counts}. Totals cover only the days with results. {study.comparison_note}"
+    )
+    return [Text(text.strip(), "warning", "Incomplete.")]
+
+
+def _warnings(asker: Asker, study: Study, statuses: Result) -> list[Text]:
+    found = _missing_days(study, dict(zip(statuses.values("status"), statuses.values("days"), strict=True)))
+    latest = asker.ask("select state from runs where study = $study order by started_at desc limit 1")
+    if latest.values("state") == ["unfinished"]:
+        text = "The latest run was stopped or is still going. These results may change when it ends."
+        found.append(Text(text, "warning", "Unfinished run."))
+    return found + trust.data_warnings(asker)
+
+
+def _overview(study: Study, day: Result) -> Figure:
+    panels, keys, note = [], [], ""
+    if day.rows:
+        plot = Plot(f"Net load on the average day{study.of(study.featured)}", "kW", x_ticks=hour_ticks())
+        edges_h = np.append(day.floats("hour"), 24)
+        plot.steps(edges_h, day.floats("baseline_kw"), style.BASELINE)
+        plot.steps(edges_h, day.floats("kw"), style.GAME)
+        plot.include_zero()
+        panels.append(plot.panel())
+        keys = list(LOAD_LEGEND)
+        note = "Net load is the community's import less its export. "
+    if len(study.variants) > 1 and study.featured.own["saving_share"] is not None:
+        panel, explained = kpi_panel(study)
+        panels.append(panel)
+        note += explained
+    return Figure("At a glance", panels, keys, note.strip())
+
+
+def section(asker: Asker, study: Study, statuses: Result, shares: Result) -> Draft:
+    warnings, one = _warnings(asker, study, statuses), study.featured
+    if not one.days:
+        return [Text("No day of this study has results, so there is no answer yet.", "lead"), *warnings]
+    day = asker.ask(
+        """
+        select hour(local_time) + minute(local_time) / 60 as hour, sum(grid_kwh) / sum(duration_h) as kw,
+            sum(baseline_grid_kwh) / sum(duration_h) as baseline_kw
+        from loads where scenario_id = $id group by all order by hour""",
+        id=one.id,
+    )
+    draft: Draft = [
+        Text(f"{ranking.range_of_savings(study)} {_headline(study)}".strip(), "lead"),
+        _tiles(study),
+    ]
+    draft += warnings
+    if day.rows or (len(study.variants) > 1 and one.own["saving_share"] is not None):
+        draft.append(partial(_overview, study, day))
+    paragraphs = {
+        "The baseline.": f"In the {one.game} game: {one.baseline}. {ranking.why_featured(study)}",
+        "Which does best.": ranking.which_does_best(study),
+        "Who would be better off alone.": members.who_loses(study, shares),
+        "Before you rely on it.": " ".join(
+            [
+                "Costs are the members' bills: the price of buying PV and batteries is not subtracted from "
+                "any saving.",
+                *games.caveats(asker, study),
+            ]
+        ),
+    }
+    return draft + [Text(text.strip(), label=label) for label, text in paragraphs.items() if text]

@@ -1,0 +1,293 @@
+"""The games' own figures. Each appears where its columns hold values, whichever game filled them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from ecgames.columns import Column, Level
+from ecgames.games import KINDS, settings_class
+from reports import words
+from reports.content import Cell, Draft, Table, Text
+from reports.queries import Asker, Result, Row, select_list
+from reports.sections import game_figures
+from reports.sections.game_figures import CHANCES, COST_PARTS
+from reports.study import Scenario, Study, grouped
+from reports.tables import Shown, table, unit_name
+
+_VIEWS: dict[Level, str] = {"daily": "daily_kpis", "member": "member_days", "interval": "schedules"}
+_WORDS = {"sum": "sum", "mean": "mean", "max": "largest", "mode": "commonest"}
+_ROWS = {"daily": "days", "member": "members and days", "interval": "members and intervals"}
+_BEYOND_RISK = 1e-9
+
+
+def game_columns(level: Level) -> list[Column]:
+    found = {one.name: one for kind in KINDS for one in settings_class(kind).columns if one.level == level}
+    return list(found.values())
+
+
+def _aggregate(column: Column) -> str:
+    if column.sql_type in ("VARCHAR", "BOOLEAN") or column.sql_type.endswith("]"):
+        return "mode"
+    return column.annual or ("sum" if column.level != "daily" and column.unit in ("kWh", "money") else "mean")
+
+
+@dataclass
+class _Topics:
+    asker: Asker
+    study: Study
+
+    def __post_init__(self) -> None:
+        self.stored = {level: self.asker.columns_of(view) for level, view in _VIEWS.items()}
+        names = [one.name for one in self.columns("daily")] + ["optimal_cost", "iterations", "residuals"]
+        counts = self.asker.ask(
+            f"""
+        select position + 1 as scenario, {", ".join(f'count(d."{name}") as "{name}"' for name in names)}
+        from scenarios join daily_kpis as d using (scenario_id)
+        where scenario_id in $ids and cost is not null group by all order by scenario""",
+            ids=[one.id for one in self.study.listed],
+        )
+        self._counts = {row["scenario"]: row for row in counts.rows}
+
+    def columns(self, level: Level) -> list[Column]:
+        return [one for one in game_columns(level) if one.name in self.stored[level]]
+
+    def holders(self, *names: str) -> list[Scenario]:
+        """The listed scenarios that have a value in one of the columns, the one to draw first."""
+        found = [self.study.scenario(n) for n, row in self._counts.items() if any(map(row.get, names))]
+        return sorted(
+            found, key=lambda one: (one is not self.study.featured, -(one.own["saving_share"] or 0))
+        )
+
+    def by_scenario(self, title: str, held: str, shown: dict[Shown, str], note: str) -> tuple[Table, Result]:
+        """A row for each scenario, over the days that have a value in the column `held`."""
+        study = self.study
+        found = self.asker.ask(
+            f"""
+        select position + 1 as scenario, count(*) as days,
+            {select_list(f"{sql} as {one.name}" for one, sql in shown.items())}
+        from scenarios join daily_kpis as d using (scenario_id)
+        where study = $study and position + 1 in $numbers and d.{held} is not null
+        group by position order by position""",
+            numbers=sorted(one.number for one in self.holders(held)),
+        )
+        columns = [*study.scenario_columns(), Shown("days", "Days", "count"), *shown]
+        marked = study.marked_row(found.values("scenario"))
+        return table(
+            title, found, columns, study.currency, f"{note} {study.rows_note}".strip(), marked
+        ), found
+
+    def days(self, scenario: Scenario, names: Sequence[str]) -> Result:
+        return self.asker.ask(
+            f"select day, {', '.join(names)} from daily_kpis where scenario_id = $id and cost is not null "
+            "order by day",
+            id=scenario.id,
+        )
+
+
+def _cost_parts(topics: _Topics) -> Draft:
+    draft: Draft = []
+    names = [name for name in COST_PARTS if name in topics.stored["daily"]]
+    for scenario, *_ in grouped(topics.holders(*names), lambda one: one.game):
+        sums = ", ".join(f"sum({name}) as {name}" for name in ("cost", *names))
+        (row,) = topics.asker.ask(
+            f"select {sums} from daily_kpis where scenario_id = $id", id=scenario.id
+        ).rows
+        parts = {label: sign * row[name] for name, (label, sign) in COST_PARTS.items() if row.get(name)}
+        if len(parts) > 1 and abs(sum(parts.values()) - row["cost"]) <= 1e-6 * (1 + abs(row["cost"])):
+            days = topics.days(scenario, ["cost", "baseline_cost"])
+            draft.append(partial(game_figures.cost_parts, topics.study, scenario, parts, days))
+    return draft
+
+
+def _inefficiency(topics: _Topics) -> Draft:
+    if not topics.holders("optimal_cost"):
+        return []
+    shown = {
+        Shown("cost", "Cost", "money"): "sum(d.cost)",
+        Shown("optimal_cost", "Planner's cost", "money"): "sum(d.optimal_cost)",
+        Shown("excess", "Difference", "money"): "sum(d.cost - d.optimal_cost)",
+        Shown("inefficiency", "Inefficiency", "%"): (
+            "sum(d.cost - d.optimal_cost) / nullif(abs(round(sum(d.optimal_cost), 6)), 0)"
+        ),
+    }
+    note = (
+        "The planner works from the same forecasts and from the same battery states as the members, day by "
+        "day, so its cost is no lower bound and the difference can be negative."
+    )
+    listing, found = topics.by_scenario("Cost against a central planner's", "optimal_cost", shown, note)
+    worst = max(found.rows, key=lambda row: abs(row["inefficiency"] or 0))
+    if abs(worst["inefficiency"] or 0) < 5e-5:
+        return [listing]
+    scenario = topics.study.scenario(worst["scenario"])
+    days = topics.days(scenario, ["cost - optimal_cost as excess"])
+    return [
+        listing,
+        *[partial(game_figures.inefficiency, topics.study, scenario, days)] * (len(days.rows) > 1),
+    ]
+
+
+def _chances(topics: _Topics) -> Draft:
+    if not (holders := topics.holders("soc_broken_share")):
+        return []
+    shown = {
+        Shown(f"{name}_{part}", f"{label}: {word}", "%"): f"mean(d.{name}_{part})"
+        for name, label in CHANCES.items()
+        for part, word in (("broken_share", "broken"), ("risk", "risk"))
+    } | {Shown("relaxed", "Relaxed days", "count"): "count(*) filter (status = 'relaxed')"}
+    note = (
+        "Broken is the share of intervals (of days, for the final band) in which a limit was passed. Risk is "
+        "the share that the study accepts. On a relaxed day no plan could keep every margin."
+    )
+    listing, found = topics.by_scenario("Chance constraints", "soc_broken_share", shown, note)
+    drawn = next(row for row in found.rows if row["scenario"] == holders[0].number)
+    days = topics.days(holders[0], ["(status = 'relaxed')::int as relaxed"])
+    return [partial(game_figures.chances, topics.study, holders[0], drawn, days), listing]
+
+
+def _connections(topics: _Topics) -> Draft:
+    if not (holders := topics.holders("connected_share")):
+        return []
+    shown = {
+        Shown("connected_share", "Connected", "%"): "mean(d.connected_share)",
+        Shown("peak_kw", "Peak of all", "kW"): "max(d.peak_kw)",
+        Shown("connected_peak_kw", "Peak of the connected", "kW"): "max(d.connected_peak_kw)",
+        Shown("ticket_cost", "Tickets", "money"): "sum(d.ticket_cost)",
+        Shown("operator_cost", "Left to the operator", "money"): "sum(d.operator_cost)",
+    }
+    note = "Tickets are part of the bills. What is left to the operator is not."
+    members = topics.asker.ask(
+        """
+        select mean(connected) as share from member_days
+        where scenario_id = $id and member <> 'community' group by member order by share desc""",
+        id=holders[0].id,
+    )
+    days = topics.days(holders[0], ["connected_share"])
+    return [
+        partial(game_figures.connections, topics.study, holders[0], days, members),
+        topics.by_scenario("Who connects, in each scenario", "connected_share", shown, note)[0],
+    ]
+
+
+def _participants(topics: _Topics) -> Draft:
+    if not topics.holders("participant_cost"):
+        return []
+    shown = {
+        Shown("participants", "Taking part", "count"): "mean(d.participants)",
+        Shown("bills", "Their bills", "money"): "sum(d.participant_cost)",
+        Shown("baseline_bills", "Their baseline bills", "money"): "sum(d.baseline_participant_cost)",
+        Shown("saving_share", "Their saving", "%"): (
+            "1 - sum(d.participant_cost) / nullif(sum(d.baseline_participant_cost), 0)"
+        ),
+    }
+    return [topics.by_scenario("The saving of those who take part", "participant_cost", shown, "")[0]]
+
+
+def _convergence(topics: _Topics) -> Draft:
+    draft: Draft = []
+    for scenario, *_ in grouped(topics.holders("iterations"), lambda one: one.game):
+        traces = topics.asker.ask(
+            """
+        select day, iterations, residuals from daily_kpis
+        where scenario_id = $id and len(residuals) > 1
+        qualify row_number() over (order by iterations desc, day) in (1, count(*) over () // 2 + 1)
+        order by iterations desc, day""",
+            id=scenario.id,
+        )
+        days = topics.days(scenario, ["iterations"])
+        draft.append(partial(game_figures.convergence, topics.study, scenario, days, traces))
+    if len(topics.holders("iterations")) > 1:
+        shown = {
+            Shown("median_iterations", "Median iterations", "count"): "median(d.iterations)",
+            Shown("most_iterations", "Most iterations", "count"): "max(d.iterations)",
+            Shown("equilibria", "Days at equilibrium", "count"): "count(*) filter (status = 'equilibrium')",
+        }
+        draft.append(topics.by_scenario("Iterations in a day", "iterations", shown, "")[0])
+    return draft
+
+
+def _own_columns(topics: _Topics, scenario: Scenario) -> Draft:
+    """Every column of any game that holds a value, by its meaning in the registry."""
+    known: dict[tuple[str, str], Column] = {}
+    selects = []
+    for level, view in _VIEWS.items():
+        if not (columns := topics.columns(level)):
+            continue
+        rows = f"from {view} where scenario_id = $id" + " and member <> 'community'" * (level == "member")
+        counts = ", ".join(f'count("{one.name}") as "{one.name}"' for one in columns)
+        (held,) = topics.asker.ask(f"select {counts} {rows}", id=scenario.id).rows
+        if columns := [one for one in columns if held[one.name]]:
+            known |= {(view, one.name): one for one in columns}
+            figures = select_list(
+                f'{_aggregate(one)}("{one.name}")::varchar as "{one.name}"' for one in columns
+            )
+            selects.append(
+                f"select '{view}' as view, * from (unpivot (select\n{' ' * 12}{figures}\n"
+                f"{' ' * 12}{rows}) on columns(*))"
+            )
+    if not selects:
+        return []
+    found = topics.asker.ask("\nunion all\n".join(selects), id=scenario.id)
+
+    def described(text: Callable[[Column], str]) -> Callable[[Row], Cell]:
+        return lambda row: Cell(text(known[row["view"], row["name"]]))
+
+    def value(row: Row) -> Cell:
+        column = known[row["view"], row["name"]]
+        if _aggregate(column) == "mode":
+            return Cell(words.shortened(row["value"], 40))
+        amount = float(row["value"])
+        whole = column.unit == "count" and amount.is_integer()
+        decimals = words.money_decimals([amount]) if column.unit == "money" else 0 if whole else None
+        return Cell(words.number(amount, decimals), amount)
+
+    shown = [
+        Shown("name", "Figure", cell=described(lambda one: one.meaning)),
+        Shown("name", "Column"),
+        Shown(
+            "name",
+            "Taken as",
+            cell=described(lambda one: f"{_WORDS[_aggregate(one)]} over {_ROWS[one.level]}"),
+        ),
+        Shown("value", "Value", "1", value),
+        Shown("name", "Unit", cell=described(lambda one: unit_name(one.unit, topics.study.currency))),
+    ]
+    return [table(f"All figures of the {scenario.game} game{topics.study.of(scenario)}", found, shown)]
+
+
+def caveats(asker: Asker, study: Study) -> list[str]:
+    """For the opening: what the saving of the scenario shown in detail does not tell."""
+    (row,) = asker.ask("select * from annual_kpis where scenario_id = $id", id=study.featured.id).rows
+    found = []
+    if row.get("operator_cost"):
+        found.append(f"The operator bears {study.money(row['operator_cost'])} that is in no bill.")
+    if max(abs(row.get(name) or 0) for name in ("feed_in_revenue", "baseline_feed_in_revenue")) >= 0.005:
+        found.append(
+            f"The shared plant earns {study.money(row['feed_in_revenue'])} from the grid, against "
+            f"{study.money(row['baseline_feed_in_revenue'])} in the baseline; that is in no bill."
+        )
+    if row["days_relaxed"]:
+        found.append(
+            f"On {row['days_relaxed']:,} of {words.counted(row['days'], 'day')} a constraint had to give."
+        )
+    found += [
+        f"The {label.lower()} constraint was broken {words.percent(broken)} of the time, above the accepted "
+        f"{words.percent(row[f'{name}_risk'])}."
+        for name, label in CHANCES.items()
+        if (broken := row.get(f"{name}_broken_share")) and broken > row[f"{name}_risk"] + _BEYOND_RISK
+    ]
+    if not row["demand_error_kwh"] and not row["pv_error_kwh"]:
+        found.append(f"The plans{study.of(study.featured).replace(', ', ' of ')} rest on perfect forecasts.")
+    return found
+
+
+def section(asker: Asker, study: Study) -> Draft:
+    topics = _Topics(asker, study)
+    draft: Draft = []
+    for topic in (_participants, _cost_parts, _inefficiency, _chances, _connections, _convergence):
+        draft += topic(topics)
+    ranked = sorted(
+        study.listed, key=lambda one: (one is not study.featured, -(one.own["saving_share"] or 0))
+    )
+    for scenario, *_ in grouped((one for one in ranked if one.days), lambda one: one.game):
+        draft += _own_columns(topics, scenario)
+    return draft or [Text("This game stores no figures of its own.", "note")]

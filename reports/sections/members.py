@@ -1,0 +1,149 @@
+"""Members' bills and savings. The row of the shared assets is no member."""
+
+from functools import partial
+
+import numpy as np
+
+from reports import style, words
+from reports.content import Draft, Figure, Text
+from reports.plots import Plot, legend
+from reports.queries import Asker, Result
+from reports.study import MOST_LISTED, Study
+from reports.tables import Shown, table
+
+NOTICEABLE = 0.005  # less than this does not show on a bill
+_ENDS = 15
+_NOT_STORED = "This study keeps no members' bills (store: kpis). Run it with store: members to see who gains."
+_BILLS = """
+        select member, pv_kwp, capacity_kwh, sum(bill) as bill, sum(baseline_bill) as baseline_bill,
+            sum(baseline_bill - bill) as saving,
+            sum(baseline_bill - bill) / nullif(abs(round(sum(baseline_bill), 6)), 0) as saving_share
+        from member_days left join members using (scenario_id, member)
+        where scenario_id = $id and member <> 'community'
+        group by member, position, pv_kwp, capacity_kwh"""
+
+
+def shares(asker: Asker, study: Study) -> Result:
+    """How the saving is shared in each listed scenario."""
+    return asker.ask(
+        f"""
+        select scenario, count(*) as members, count(*) filter (saving <= -{NOTICEABLE}) as losers,
+            count(*) filter (saving <= -{NOTICEABLE}) / count(*) as loser_share,
+            count(*) filter (saving >= {NOTICEABLE}) as gainers,
+            min(saving) as least, median(saving) as middle, max(saving) as most,
+            list(member order by saving, member) filter (saving <= -{NOTICEABLE})[:5] as worst_off
+        from (select position + 1 as scenario, member, sum(baseline_bill - bill) as saving
+            from scenarios join member_days using (scenario_id)
+            where study = $study and position + 1 in $numbers and member <> 'community' group by all)
+        group by scenario order by scenario""",
+        numbers=[one.number for one in study.listed],
+    )
+
+
+def who_loses(study: Study, shares: Result) -> str:
+    own = next((row for row in shares.rows if row["scenario"] == study.featured.number), None)
+    if own is None:
+        return _NOT_STORED
+    members = words.counted(own["members"], "member")
+    if losers := own["losers"]:
+        names = own["worst_off"] + [f"{losers - 5:,} more"] * (losers > 5)
+        text = (
+            f"{losers:,} of {members} ({words.percent(own['loser_share'])}) would be better off in the "
+            f"baseline, by {'up to ' * (losers > 1)}{study.money(-own['least'])}: {words.listed(names)}."
+        )
+    else:
+        text = f"Nobody: of {members}, none would be better off in the baseline."
+    if len(study.scenarios) == 1:
+        return text
+    others = [row for row in shares.rows if row is not own]
+    text = f"In scenario {own['scenario']}, " + text.replace("Nobody: ", "", not losers)
+    if not others:
+        return text
+    listed = " listed" * (len(study.listed) < len(study.scenarios))
+    count = sum(row["losers"] > 0 for row in others)
+    rest = words.counted(len(others), f"other{listed} scenario")
+    return f"{text} Somebody is worse off in {f'{count:,}' if count else 'none'} of the {rest}."
+
+
+def _figure(study: Study, bills: Result) -> Figure:
+    saving = np.sort(bills.floats("saving"))[::-1]
+    x = np.arange(1, len(saving) + 1)
+    ranked = Plot("Each member's saving", study.currency, "Members, from the largest saving", whole_x=True)
+    width = 0.8 if len(x) < 100 else 1
+    ranked.bars(x, np.maximum(saving, 0), style.BLUE, width)
+    ranked.bars(x, np.minimum(saving, 0), style.ORANGE, width)
+    ranked.axes.set_xlim(0.3, len(x) + 0.7)
+    before, after = bills.floats("baseline_bill"), bills.floats("bill")
+    pairs = Plot("Bill with the game", study.currency, f"Baseline bill ({study.currency})")
+    ends = [min(before.min(), after.min()), max(before.max(), after.max())]
+    pairs.line(ends, ends, style.BASELINE, width_pt=1)
+    loses = bills.floats("saving") <= -NOTICEABLE
+    keys = []
+    for chosen, label, pen in ((~loses, "Not worse off", style.GAME), (loses, "Worse off", style.SERIES[1])):
+        pairs.dots(before[chosen], after[chosen], pen, 5 if len(x) < 100 else 3)
+        keys += [legend(label, pen, "mark")] * bool(chosen.any())
+    keys.append(legend("The same bill as in the baseline", style.BASELINE))
+    return Figure(
+        f"How the benefit is spread{study.of(study.featured)}", [ranked.panel(), pairs.panel()], keys
+    )
+
+
+def _spread(study: Study, bills: Result) -> Text:
+    saving = np.sort(bills.floats("saving"))[::-1]
+    gains, losers = saving[saving >= NOTICEABLE], int(np.sum(saving <= -NOTICEABLE))
+    text = (
+        f"Against the baseline, {len(gains):,} of {words.counted(len(saving), 'member')} "
+        f"{'gains' if len(gains) == 1 else 'gain'} and {losers:,} {'loses' if losers == 1 else 'lose'}"
+        f"{study.of(study.featured).replace(', ', ' in ')}. Savings run from {study.money(saving[-1])} to "
+        f"{study.money(saving[0])}, with a median of {study.money(float(np.median(saving)))}."
+    )
+    if 1 < (top := len(saving) // 5) < len(gains):
+        text += (
+            f" The {top:,} who gain most take {words.percent(gains[:top].sum() / gains.sum())} of all gains."
+        )
+    return Text(text)
+
+
+def section(asker: Asker, study: Study, shares: Result) -> Draft:
+    bills = shown = asker.ask(f"{_BILLS} order by position", id=study.featured.id)
+    if not bills.rows:
+        return [Text(_NOT_STORED, "note", "Left out.")]
+    note = "A negative bill is an income, and a negative saving a loss."
+    if len(bills.rows) > MOST_LISTED:
+        shown = asker.ask(
+            f"""{_BILLS}
+        qualify row_number() over (order by saving, position) not between {_ENDS + 1} and count(*) over () - {_ENDS}
+        order by saving desc, position""",
+            id=study.featured.id,
+        )
+        note += f" Of {len(bills.rows):,} members, the {_ENDS} who save most and the {_ENDS} who save least."
+    assets = (Shown("pv_kwp", "Own PV", "kWp"), Shown("capacity_kwh", "Own battery", "kWh"))
+    columns = [
+        Shown("member", "Member"),
+        *(asset for asset in assets if any(shown.values(asset.name))),
+        Shown("bill", "Bill", "money"),
+        Shown("baseline_bill", "Baseline bill", "money"),
+        Shown("saving", "Saving", "money"),
+        Shown("saving_share", "Saving", "%"),
+    ]
+    draft: Draft = [
+        _spread(study, bills),
+        partial(_figure, study, bills),
+        table(f"Members' bills{study.of(study.featured)}", shown, columns, study.currency, note),
+    ]
+    if len(shares.rows) > 1:
+        columns = [
+            *study.scenario_columns(),
+            Shown("members", "Members", "count"),
+            Shown("gainers", "Better off", "count"),
+            Shown("losers", "Worse off", "count"),
+            Shown("loser_share", "Worse off", "%"),
+            Shown("least", "Least saving", "money"),
+            Shown("middle", "Median saving", "money"),
+            Shown("most", "Most saving", "money"),
+        ]
+        marked = study.marked_row(shares.values("scenario"))
+        draft.append(
+            table("Who gains in each scenario", shares, columns, study.currency, study.rows_note, marked)
+        )
+    return draft

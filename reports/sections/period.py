@@ -1,0 +1,212 @@
+"""One scenario through its period: months, every interval, the duration curve, and single days."""
+
+import re
+from datetime import date
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from reports import style, words
+from reports.content import Cell, Draft, Figure, Text
+from reports.plots import LOAD_LEGEND, Plot, hour_ticks, legend
+from reports.queries import Asker, Result, over_days
+from reports.study import Study, config_of
+from reports.tables import Shown, table
+
+Loads = dict[str, Any]  # the columns of one scenario's `loads`, in order of time
+_CURVE_POINTS = 400
+_DEMAND, _PV = style.SERIES[3], style.Pen(style.ORANGE, (1, 1))
+_BAR_LEGEND = (legend("Baseline", style.Pen(style.PALE), "box"), legend("With the game", style.GAME, "box"))
+_SIDES = (("baseline_grid_kwh", "Baseline", style.BASELINE), ("grid_kwh", "With the game", style.GAME))
+
+
+def _name(start: date, unit: str) -> str:
+    month = words.MONTHS[start.month - 1]
+    return {"day": words.day_name(start), "month": f"{month} {start.year}", "year": str(start.year)}[unit]
+
+
+def _parts_figure(study: Study, parts: Result, unit: str) -> Figure:
+    starts, x = parts.values("start"), np.arange(len(parts.rows))
+    short = [
+        " ".join(_name(start, unit).split()[: 2 if unit == "day" or len(x) > 12 else 1]) for start in starts
+    ]
+    stride = -(-len(x) // (4 if unit == "month" and len(x) > 12 else 6))
+    panels = []
+    for title, shown_unit, name, divisor in (
+        ("Cost per day", study.currency, "cost", parts.floats("days")),
+        ("Peak import", "kW", "peak_kw", 1),
+    ):
+        plot = Plot(title, shown_unit, x_ticks=(x[::stride].tolist(), short[::stride]))
+        plot.bars(x - 0.19, parts.floats(f"baseline_{name}") / divisor, style.PALE, 0.36)
+        plot.bars(x + 0.19, parts.floats(name) / divisor, style.BLUE, 0.36)
+        panels.append(plot.panel())
+    return Figure(f"Cost and peak by {unit}{study.of(study.featured)}", panels, _BAR_LEGEND)
+
+
+def _parts(asker: Asker, study: Study) -> Draft:
+    one = study.featured
+    unit = "day" if one.period_days <= 31 else "month" if one.period_days <= 1100 else "year"
+    columns = [
+        Shown(
+            "start", unit.title(), cell=lambda row: Cell(_name(row["start"], unit), row["start"].toordinal())
+        ),
+        Shown("days", "Days", "count"),
+        Shown("cost", "Cost", "money"),
+        Shown("baseline_cost", "Baseline cost", "money"),
+        Shown("saving_share", "Saving", "%"),
+        Shown("peak_kw", "Peak", "kW"),
+        Shown("baseline_peak_kw", "Baseline peak", "kW"),
+        Shown("import_kwh", "Import", "kWh"),
+        Shown("pv_kwh", "PV", "kWh"),
+        Shown("self_consumption", "Self-cons.", "%"),
+        Shown("self_sufficiency", "Self-suff.", "%"),
+    ]
+    parts = asker.ask(
+        f"""
+        select date_trunc('{unit}', day)::date as start,
+            {over_days(shown.name for shown in columns[1:])}
+        from daily_kpis as d where scenario_id = $id and cost is not null group by start order by start""",
+        id=one.id,
+    )
+    if len(parts.rows) < 2:
+        return []
+    columns = [shown for shown in columns if (shown.name, unit) != ("days", "day")]
+    title = f"{unit.title()} by {unit}{study.of(one)}"
+    return [partial(_parts_figure, study, parts, unit), table(title, parts, columns, study.currency)]
+
+
+def by_day_and_time(loads: Loads, name: str, step_minutes: int) -> Floats:
+    """Power by (time of day, day). An hour that the clock repeats is averaged, one that it skips is NaN."""
+    day = (loads["day"] - loads["day"][0]).astype("timedelta64[D]").astype(int)
+    cells = (loads["minute"] // step_minutes, day)
+    energy_kwh, duration_h = np.zeros((2, 1440 // step_minutes, day[-1] + 1))
+    np.add.at(energy_kwh, cells, loads[name])
+    np.add.at(duration_h, cells, loads["duration_h"])
+    return np.asarray(energy_kwh / np.where(duration_h > 0, duration_h, np.nan))
+
+
+def _date(day: np.datetime64) -> date:
+    return date.fromisoformat(str(day)[:10])
+
+
+def _heat_maps(study: Study, loads: Loads, step_minutes: int) -> Figure:
+    maps = [by_day_and_time(loads, name, step_minutes) for name, _, _ in _SIDES]
+    low, high = float(np.nanmin(maps)), float(np.nanmax(maps))
+    panels = []
+    for (_, title, _), values in zip(_SIDES, maps, strict=True):
+        plot = Plot(title, "kW")
+        plot.heat(values, _date(loads["day"][0]), (min(low, 0), max(high, low + 0.01, 0.01)))
+        panels.append(plot.panel())
+    note = "Local time, and one scale for both. " + "Below zero the community exports. " * (low < -1e-6)
+    note += "Blank cells have no results, or were skipped by the clock." * bool(np.isnan(maps[0]).any())
+    return Figure(f"Net load by day and hour{study.of(study.featured)}", panels, note=note.strip())
+
+
+def duration_curve(energy_kwh: Floats, duration_h: Floats) -> tuple[Floats, Floats]:
+    """The edges in hours, and the power that is reached or passed up to each."""
+    power_kw = energy_kwh / duration_h
+    order = np.argsort(-power_kw)
+    return np.append(0, np.cumsum(duration_h[order])), power_kw[order]
+
+
+def _duration_curves(study: Study, loads: Loads) -> Figure:
+    whole, top = (
+        Plot(title, "kW", "Hours at or above this load") for title in ("All hours", "The highest 5%")
+    )
+    for name, _, pen in _SIDES:
+        edges_h, power_kw = duration_curve(loads[name], loads["duration_h"])
+        for plot, count in ((whole, len(power_kw)), (top, int(np.searchsorted(edges_h, 0.05 * edges_h[-1])))):
+            if count <= _CURVE_POINTS:
+                plot.steps(edges_h[: count + 1], power_kw[:count], pen)
+            else:
+                kept = np.linspace(0, count - 1, _CURVE_POINTS).astype(int)
+                plot.line(edges_h[kept + 1], power_kw[kept], pen)
+    whole.include_zero()
+    return Figure(f"Load duration curve{study.of(study.featured)}", [whole.panel(), top.panel()], LOAD_LEGEND)
+
+
+def seasons(timezone: str) -> dict[str, tuple[int, ...]]:
+    """The months of summer and winter. A zone without a place, such as UTC, gets the months' names."""
+    zones = files("tzdata").joinpath("zoneinfo", "zone.tab").read_text(encoding="utf-8")
+    found = re.search(rf"\t([+-])[-+\d]+\t{re.escape(timezone)}(\t|$)", zones, re.MULTILINE)
+    names = {
+        "+": ("summer", "winter"),
+        "-": ("winter", "summer"),
+        "": ("June to August", "December to February"),
+    }
+    return dict(zip(names[found[1] if found else ""], ((6, 7, 8), (12, 1, 2)), strict=True))
+
+
+def _day_figure(study: Study, loads: Loads, day: np.datetime64, title: str, note: str) -> Figure:
+    one = {name: values[loads["day"] == day] for name, values in loads.items()}
+    duration_h = one["duration_h"]
+    edges_h = np.append(0, np.cumsum(duration_h))  # hours since midnight: the clock may repeat one
+    marks = np.flatnonzero(one["minute"] % 360 == 0)
+    ticks = (edges_h[marks].tolist(), [hour_ticks()[1][minute // 360] for minute in one["minute"][marks]])
+    net, energy, stored = (
+        Plot(name, unit, columns=3, x_ticks=ticks)
+        for name, unit in (("Net load", "kW"), ("Demand and PV", "kW"), ("Energy in the batteries", "kWh"))
+    )
+    for name, _, pen in _SIDES:
+        net.steps(edges_h, one[name] / duration_h, pen)
+    energy.steps(edges_h, (one["demand_kwh"] + one["flexible_kwh"]) / duration_h, _DEMAND)
+    plots, keys = [net, energy], [*LOAD_LEGEND, legend("Demand, as placed", _DEMAND)]
+    if loads["pv_kwh"].any():
+        energy.steps(edges_h, one["pv_kwh"] / duration_h, _PV)
+        keys.append(legend("PV", _PV))
+    if loads["soc_kwh"].any():
+        stored.line(edges_h[1:], one["soc_kwh"], style.GAME)
+        stored.axes.update_datalim([(0, 0)])
+        plots.append(stored)
+    for plot in plots:
+        plot.include_zero()
+    title = f"{title}: {words.day_name(_date(day))}{study.of(study.featured)}"
+    return Figure(title, [plot.panel() for plot in plots], keys, note, columns=3)
+
+
+def _days(study: Study, loads: Loads, timezone: str) -> Draft:
+    days, of_interval = np.unique(loads["day"], return_inverse=True)
+    demand_kwh = np.bincount(of_interval, loads["demand_kwh"] + loads["flexible_kwh"])
+    months = np.array([_date(day).month for day in days])
+    draft: Draft = []
+    absent = []
+    for season, own_months in seasons(timezone).items():
+        within = np.flatnonzero(np.isin(months, own_months))
+        if within.size:
+            middle = within[np.argsort(demand_kwh[within], kind="stable")[(within.size - 1) // 2]]
+            title = f"A {season} day" if season.islower() else f"A day from {season}"
+            note = f"Of the {within.size:,} such days, the one with the median demand." * (within.size > 1)
+            draft.append(partial(_day_figure, study, loads, days[middle], title, note))
+        else:
+            absent.append(season)
+    if absent and (len(days) > 1 or not draft):
+        peak_day = loads["day"][np.argmax(loads["baseline_grid_kwh"] / loads["duration_h"])]
+        note = f"No day with results falls in {' or '.join(absent)}."
+        draft.append(partial(_day_figure, study, loads, peak_day, "The day of the baseline's peak", note))
+    return draft
+
+
+def section(asker: Asker, study: Study) -> Draft:
+    config, draft = config_of(asker, study.featured), _parts(asker, study)
+    loads = asker.arrays(
+        """
+        select day, 60 * hour(local_time) + minute(local_time) as minute, duration_h, demand_kwh,
+            flexible_kwh, pv_kwh, soc_kwh, grid_kwh, baseline_grid_kwh
+        from loads where scenario_id = $id order by interval_start""",
+        id=study.featured.id,
+    )
+    if not len(loads["day"]):
+        text = (
+            "The heat map, the load duration curve and the single days need the load in each interval, which "
+            "this study does not keep (store: kpis). Run it with store: members to get them."
+        )
+        return [*draft, Text(text, "note", "Left out.")]
+    return [
+        *draft,
+        partial(_heat_maps, study, loads, config["step_minutes"]),
+        partial(_duration_curves, study, loads),
+        *_days(study, loads, config["timezone"]),
+    ]

@@ -1,0 +1,271 @@
+"""The scenarios side by side: their table, each KPI against each swept key, and the spread over seeds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ecgames.arrays import Floats
+from reports import style, words
+from reports.content import Draft, Figure, Panel, Table, Text
+from reports.plots import Plot, legend, names_fit, power_ticks
+from reports.queries import Asker
+from reports.study import MOST_LISTED, Scenario, Study, grouped
+from reports.swept import Swept, letter
+from reports.tables import Shown, table, unit_name
+
+_MOST_VALUES = 30
+_MOST_DRAWN_KEYS = 8
+_SAVING = Shown("saving_share", "Saving", "%")
+_KPIS = (
+    _SAVING,
+    Shown("cost", "Cost", "money"),
+    Shown("peak_kw", "Peak import", "kW"),
+    Shown("mean_daily_par", "Mean daily PAR", "1"),
+    Shown("self_consumption", "Self-consumption", "%"),
+    Shown("self_sufficiency", "Self-sufficiency", "%"),
+)
+
+
+def _scenario_table(asker: Asker, study: Study) -> Table:
+    some = len(study.listed) < len(study.scenarios)
+    found = asker.ask(
+        f"select * from results {'where scenario in $numbers ' * some}order by scenario",
+        numbers=[one.number for one in study.listed],
+    )
+    days_differ = len({one.days for one in study.listed}) > 1 or study.compared_in != "results"
+    columns = [
+        *study.scenario_columns(),
+        *[Shown("days", "Days", "count")] * days_differ,
+        Shown("cost", "Cost", "money"),
+        Shown("baseline_cost", "Baseline cost", "money"),
+        _SAVING,
+        Shown("peak_kw", "Peak", "kW"),
+        Shown("baseline_peak_kw", "Baseline peak", "kW"),
+        Shown("mean_daily_par", "Daily PAR", "1"),
+        Shown("mean_par_cut", "PAR cut", "%"),
+        Shown("self_consumption", "Self-cons.", "%"),
+        Shown("self_sufficiency", "Self-suff.", "%"),
+    ]
+    notes = [
+        study.rows_note,
+        "PAR is the peak-to-average ratio. Its cut is against raw demand, not against the baseline.",
+    ]
+    marked = study.marked_row(found.values("scenario"))
+    return table("Scenarios", found, columns, study.currency, " ".join(filter(None, notes)), marked)
+
+
+def _explained(key: Swept) -> list[Text]:
+    """What the letters stand for, or the one value of a key that is swept in name only."""
+    if len(key.values) == 1:
+        return [Text(words.written(key.values[0]), "note", f"{key.name}, in every scenario:")]
+    if key.labels is key.descriptions:
+        return []
+    pairs = list(zip(key.labels, key.descriptions, strict=True))[:_MOST_VALUES]
+    return [Text(words.shortened(text, 400), "note", f"{key.name} {label}:") for label, text in pairs]
+
+
+def _per_day(study: Study) -> bool:
+    return len({one.common["days"] for one in study.compared}) > 1
+
+
+def _summary_table(asker: Asker, study: Study, place: int) -> Table:
+    key, per_day = study.keys[place], _per_day(study)
+    found = asker.ask(
+        f"""
+        select json_extract(parameters, $key) as value, min(scenario) as scenario, count(*) as scenarios,
+            min(saving_share) as least_saving, median(saving_share) as saving_share,
+            max(saving_share) as most_saving, median(cost{" / days" * per_day}) as cost,
+            median(peak_kw) as peak_kw, median(mean_daily_par) as mean_daily_par,
+            median(self_consumption) as self_consumption, median(self_sufficiency) as self_sufficiency
+        from {study.compared_in} group by value order by min(scenario) limit {_MOST_VALUES}""",
+        key=key.pointer,
+    )
+    columns = [
+        *study.key_columns([place]),
+        Shown("scenarios", "Scenarios", "count"),
+        Shown("least_saving", "Least saving", "%"),
+        Shown("saving_share", "Median saving", "%"),
+        Shown("most_saving", "Most saving", "%"),
+        Shown("cost", "Cost per day" if per_day else "Cost", "money"),
+        *_KPIS[2:],
+    ]
+    note = "The other figures are medians over the scenarios that have the value."
+    if len(key.values) > _MOST_VALUES:
+        note += f" These are the first {_MOST_VALUES} of {len(key.values):,} values."
+    return table(f"Summary by {key.name}", found, columns, study.currency, note)
+
+
+@dataclass
+class _Against:
+    """The compared scenarios along one key: a series for each setting of the others, if those are few."""
+
+    study: Study
+    place: int
+    columns: int
+    separate: bool = True
+
+    def __post_init__(self) -> None:
+        self.key = self.study.keys[self.place]
+        self.others = [place for place in self.study.varied_but_seed if place != self.place]
+        series = grouped(self.study.compared, lambda one: tuple(one.choice[p] for p in self.others))
+        self.separate &= len(series) <= len(style.SERIES)
+        self.is_scale = self.key.is_numeric and len(self.key.values) > 2
+        self.series = [self._points(one) for one in (series if self.separate else [self.study.compared])]
+        self.has_ranges = any(len(point) > 1 for points in self.series for point in points)
+        self.is_log = self.is_scale and 0 < 100 * min(self.key.values) <= max(self.key.values)
+        self.is_lettered = not self.is_scale and not names_fit(self.key.labels, self.columns)
+
+    def _points(self, scenarios: Sequence[Scenario]) -> list[list[Scenario]]:
+        points = grouped(scenarios, lambda one: one.choice[self.place])
+        return sorted(points, key=lambda point: self._x(point[0]))
+
+    def _x(self, scenario: Scenario) -> float:
+        index = scenario.choice[self.place]
+        return float(self.key.values[index] if self.is_scale else index)
+
+    def panel(self, kpi: Shown, title: str = "") -> Panel:
+        per_day = kpi.name == "cost" and _per_day(self.study)
+        unit = unit_name(kpi.unit, self.study.currency) + " per day" * per_day
+        plot = Plot(title or kpi.label, unit, words.shortened(self.key.name, 32), self.columns)
+        for index, (points, pen) in enumerate(zip(self.series, style.SERIES, strict=False)):
+            x = np.array([self._x(point[0]) for point in points])
+            low, middle, high = np.transpose([_spread(point, kpi, per_day) for point in points])
+            if self.is_scale:
+                x = np.log10(x) if self.is_log else x
+                plot.band(x, low, high, pen)
+                plot.line(x, middle, pen, marked=len(x) <= _MOST_VALUES)
+            else:
+                x += 0.14 * (index - (len(self.series) - 1) / 2)
+                plot.whiskers(x, low, high, pen)
+                plot.dots(x, middle, pen, 6.5)
+        if kpi is _SAVING:
+            plot.include_zero()
+        if self.is_log:
+            plot.x_ticks = power_ticks(*np.log10([min(self.key.values), max(self.key.values)]), 4)
+        elif self.is_scale:
+            plot.whole_x = all(isinstance(value, int) for value in self.key.values)
+        else:
+            letters = [letter(index) for index in range(len(self.key.values))]
+            plot.name_places(letters if self.is_lettered else self.key.labels)
+        return plot.panel()
+
+    def note(self) -> str:
+        parts = []
+        if self.has_ranges:
+            names = [self.study.keys[place].name for place in self.others if not self.separate]
+            over = words.listed(names + ["the seeds"] * self.study.has_seeds)
+            parts.append(f"Points are medians over {over}; shading spans the lowest to the highest.")
+        if self.is_lettered and self.key.labels is self.key.descriptions:
+            pairs = [f"{letter(index)}: {label}" for index, label in enumerate(self.key.labels)]
+            parts.append("; ".join(pairs[:_MOST_VALUES]) + ".")
+        return " ".join(parts + ["The horizontal scale is logarithmic."] * self.is_log)
+
+
+def _spread(scenarios: Sequence[Scenario], kpi: Shown, per_day: bool) -> Floats:
+    """Lowest, median and highest."""
+    values = [
+        one.common[kpi.name] / (one.common["days"] if per_day else 1)
+        for one in scenarios
+        if one.common[kpi.name] is not None
+    ]
+    return (
+        np.quantile(values, [0, 0.5, 1]) * (100 if kpi.unit == "%" else 1) if values else np.full(3, np.nan)
+    )
+
+
+def kpi_panel(study: Study) -> tuple[Panel, str]:
+    """For the opening: the saving against the key that moves it most, and a note on how to read it."""
+
+    def reach(place: int) -> float:
+        points = grouped(study.compared, lambda one: one.choice[place])
+        return float(np.ptp(np.nan_to_num([_spread(point, _SAVING, False)[1] for point in points])))
+
+    against = _Against(study, max(study.varied_but_seed, key=reach), columns=2, separate=False)
+    return against.panel(_SAVING, "Saving against the baseline"), against.note()
+
+
+def _against_key(study: Study, place: int) -> Figure:
+    against = _Against(study, place, columns=3)
+    kpis = [kpi for kpi in _KPIS if any(one.common[kpi.name] is not None for one in study.compared)]
+    keys = [
+        legend(study.settings(points[0][0], against.others), pen, "marked" if against.is_scale else "mark")
+        for points, pen in zip(against.series, style.SERIES, strict=False)
+        if against.separate and against.others
+    ]
+    panels = [against.panel(kpi) for kpi in kpis]
+    return Figure(f"Each KPI against {against.key.name}", panels, keys, against.note(), columns=3)
+
+
+def _histograms(study: Study) -> Figure:
+    few = len(study.variants) <= len(style.SERIES)
+    variants = study.variants if few else study.leading[:1]
+    panels = []
+    for kpi in _KPIS[1:3]:
+        samples = [np.array([one.common[kpi.name] for one in variant]) for variant in variants]
+        low, high = min(map(np.min, samples)), max(map(np.max, samples))
+        if high - low < 1e-5 * max(abs(high), 1e-2):
+            low, high = low - max(0.05 * abs(low), 0.01), high + max(0.05 * abs(low), 0.01)
+        count = int(np.clip(1.5 * np.sqrt(sum(map(len, samples))), 5, 41)) | 1
+        edges = np.linspace(low, high, count + 1)
+        label = f"{kpi.label} ({unit_name(kpi.unit, study.currency)})"
+        plot = Plot(f"Seeds by {kpi.label.lower()}", "count", label, whole_y=True)
+        for sample, pen in zip(samples, style.SERIES, strict=False):
+            x, y = np.repeat(edges, 2), np.pad(np.repeat(np.histogram(sample, edges)[0], 2), 1)
+            plot.band(x, 0 * y, y, pen)
+            plot.line(x, y, pen)
+        panels.append(plot.panel())
+    keys = [
+        legend(study.settings(variant[0], study.varied_but_seed), pen)
+        for variant, pen in zip(variants, style.SERIES, strict=False)
+        if study.varied_but_seed
+    ]
+    note = "" if few else "For the settings of the scenario that is shown in detail."
+    return Figure("How cost and peak vary with the seed", panels, keys, note)
+
+
+def _seed_table(asker: Asker, study: Study) -> Table:
+    many = len(study.variants) > MOST_LISTED
+    order = f"saving_share desc, scenario limit {_MOST_VALUES}" if many else "scenario"
+    found = asker.ask(f"""
+        select * from (
+            select min(scenario) as scenario, arg_min(parameters, scenario) as parameters, count(*) as seeds,
+                mean(cost) as mean_cost, stddev(cost) as sd_cost, quantile_cont(cost, 0.05) as low_cost,
+                quantile_cont(cost, 0.95) as high_cost,
+                sum(saving) / nullif(abs(sum(baseline_cost)), 0) as saving_share,
+                mean(peak_kw) as mean_peak_kw, mean(mean_par_cut) as mean_par_cut
+            from {study.compared_in} group by json_merge_patch(parameters, '{{"seed": 0}}'))
+        order by {order}""")
+    columns = [
+        *study.key_columns(study.varied_but_seed),
+        Shown("seeds", "Seeds", "count"),
+        Shown("mean_cost", "Mean cost", "money"),
+        Shown("sd_cost", "Standard deviation", "money"),
+        Shown("low_cost", "5th percentile", "money"),
+        Shown("high_cost", "95th percentile", "money"),
+        _SAVING,
+        Shown("mean_peak_kw", "Mean peak", "kW"),
+        Shown("mean_par_cut", "PAR cut", "%"),
+    ]
+    note = f"Of {len(study.variants):,} settings, the {_MOST_VALUES} with the largest saving." * many
+    return table("Spread over the seeds", found, columns, study.currency, note)
+
+
+def section(asker: Asker, study: Study) -> Draft:
+    draft: Draft = [_scenario_table(asker, study)]
+    draft += [text for key in study.keys for text in _explained(key)]
+    if len(games := grouped(study.scenarios, lambda one: one.game)) > 1:
+        draft += [Text(f"{one.baseline}.", "note", f"Baseline of {one.game}:") for one, *_ in games]
+    if len(study.compared) < 2:
+        return draft
+    if study.comparison_note:
+        draft.append(Text(study.comparison_note, "warning"))
+    for count, place in enumerate(study.varied_but_seed):
+        if count < _MOST_DRAWN_KEYS:
+            draft.append(partial(_against_key, study, place))
+        if count >= _MOST_DRAWN_KEYS or (len(study.scenarios) > MOST_LISTED and len(study.variants) > 4):
+            draft.append(_summary_table(asker, study, place))
+    if study.has_seeds:
+        draft += [partial(_histograms, study), _seed_table(asker, study)]
+    return draft

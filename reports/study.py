@@ -1,0 +1,252 @@
+"""What every section needs to know of a study: its scenarios, which can be compared, and which is shown."""
+
+import json
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+from ecgames.errors import InputError
+from reports import words
+from reports.content import Cell
+from reports.queries import Asker, Row, over_days, select_list
+from reports.swept import Swept, read_sweep
+from reports.tables import Shown
+
+MOST_LISTED = 64  # a larger study is summarised
+ENDS_LISTED = 10
+SAME_SHARE = 1e-6  # shares closer than this differ by the solvers' tolerance
+_FIGURES = (
+    "days",
+    "cost",
+    "baseline_cost",
+    "saving",
+    "saving_share",
+    "peak_kw",
+    "baseline_peak_kw",
+    "mean_daily_par",
+    "mean_par_cut",
+    "self_consumption",
+    "self_sufficiency",
+)
+_RESULTS = f"""
+        select position + 1 as scenario, scenario_id, parameters,
+            {select_list(_FIGURES)}
+        from scenarios left join annual_kpis using (scenario_id)
+        where study = $study"""
+_ON_COMMON_DAYS = f"""
+        with eligible as (
+            select scenario_id, position, parameters, first_day, last_day,
+                count(*) over (partition by first_day, last_day) as peers
+            from (from scenarios join annual_kpis using (scenario_id) where study = $study
+                qualify days > 0 and 2 * days >= max(days) over (partition by first_day, last_day))),
+        common_days as (
+            select first_day, last_day, day from eligible join daily_kpis using (scenario_id)
+            where cost is not null group by all having count(*) = max(peers))
+        select position + 1 as scenario, scenario_id, any_value(parameters) as parameters,
+            {over_days(_FIGURES)}
+        from eligible join daily_kpis as d using (scenario_id)
+            join common_days using (first_day, last_day, day)
+        group by position, scenario_id"""
+Item = TypeVar("Item")
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups: dict[Hashable, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    number: int  # its position, from 1
+    id: str
+    game: str
+    baseline: str
+    choice: tuple[int, ...]  # the place of its value in each swept key
+    period_days: int
+    own: Row  # its figures over all its days with results
+    common: Row  # the same over the days that it is compared on; empty if it is not compared
+
+    @property
+    def days(self) -> int:
+        return int(self.own["days"] or 0)
+
+
+def pooled_share(scenarios: Sequence[Scenario]) -> float:
+    whole = abs(sum(one.common["baseline_cost"] for one in scenarios))
+    return float(sum(one.common["saving"] for one in scenarios) / whole) if whole > 1e-6 else 0.0
+
+
+@dataclass
+class Study:
+    name: str
+    currency: str
+    keys: Sequence[Swept]
+    scenarios: Sequence[Scenario]
+    compared_in: str  # the kept query that holds the compared scenarios' figures
+    about: Row  # first_day, last_day, and the count of different periods
+
+    @cached_property
+    def compared(self) -> list[Scenario]:
+        return [one for one in self.scenarios if one.common]
+
+    @cached_property
+    def varied(self) -> list[int]:
+        """The places of the keys that have more than one value."""
+        return [place for place, key in enumerate(self.keys) if len(key.values) > 1]
+
+    @cached_property
+    def varied_but_seed(self) -> list[int]:
+        return [place for place in self.varied if not self.keys[place].is_seed]
+
+    @property
+    def has_seeds(self) -> bool:
+        return self.varied != self.varied_but_seed
+
+    @cached_property
+    def variants(self) -> list[list[Scenario]]:
+        """The compared scenarios, with those together that differ only in their seed."""
+        return grouped(self.compared, lambda one: tuple(one.choice[p] for p in self.varied_but_seed))
+
+    @cached_property
+    def leading(self) -> list[list[Scenario]]:
+        """The variants that save the largest share of their baseline cost."""
+        shares = [pooled_share(variant) for variant in self.variants]
+        least = max(shares, default=0) - SAME_SHARE
+        return [variant for variant, share in zip(self.variants, shares, strict=True) if share >= least]
+
+    @cached_property
+    def featured(self) -> Scenario:
+        """The one shown in detail. Among seeds it is the middle one, for the best is only the luckiest."""
+        if not self.leading:
+            return max(self.scenarios, key=lambda one: one.days)
+        seeds = sorted(self.leading[0], key=lambda one: one.common["saving_share"] or 0)
+        return seeds[(len(seeds) - 1) // 2]
+
+    @cached_property
+    def listed(self) -> list[Scenario]:
+        """Those that get a row in tables: all, or both ends of the ranking and some of each game."""
+        if len(self.scenarios) <= MOST_LISTED:
+            return list(self.scenarios)
+        ranked = sorted(self.compared, key=lambda one: -(one.common["saving_share"] or 0))
+        of_each_game = [group[0] for group in grouped(ranked, lambda one: one.game)]
+        chosen = (*ranked[:ENDS_LISTED], *ranked[-ENDS_LISTED:], *of_each_game, self.featured)
+        return [self.scenario(number) for number in sorted({one.number for one in chosen})]
+
+    @property
+    def rows_note(self) -> str:
+        """For a table with a row for each listed scenario."""
+        notes = []
+        if len(self.listed) < len(self.scenarios):
+            notes.append(
+                f"Of {len(self.scenarios):,} scenarios, the report lists the {ENDS_LISTED} with the largest "
+                f"saving, the {ENDS_LISTED} with the smallest, and those that it shows in detail."
+            )
+        if any(one.own != one.common for one in self.listed if one.days) or self.about["periods"] > 1:
+            notes.append("Each row covers its own days: do not compare totals over different days.")
+        return " ".join(notes)
+
+    @property
+    def comparison_note(self) -> str:
+        if self.compared_in == "results" or len(self.scenarios) == 1:
+            return ""
+        if not self.compared:
+            return "The scenarios have no day with results in common, so they are not compared."
+        days = {one.common["days"] for one in self.compared}
+        common = words.counted(days.pop(), "day") if len(days) == 1 else "days of each period"
+        text = f"Scenarios are compared on the {common} for which all of them have results."
+        if left_out := len(self.scenarios) - len(self.compared):
+            text += f" That leaves out {words.counted(left_out, 'scenario')} with too few days."
+        return text
+
+    def scenario(self, number: int) -> Scenario:
+        return self.scenarios[number - 1]
+
+    def money(self, value: float) -> str:
+        return words.money(value, self.currency)
+
+    def settings(self, scenario: Scenario, places: Sequence[int] | None = None) -> str:
+        chosen = [(self.keys[p], scenario.choice[p]) for p in (self.varied if places is None else places)]
+        return "; ".join(f"{key.name}: {key.labels[index]}" for key, index in chosen)
+
+    def called(self, scenario: Scenario) -> str:
+        """As in `scenario 2 (billing: vcg)`."""
+        return f"scenario {scenario.number}" + (f" ({self.settings(scenario)})" if self.varied else "")
+
+    def of(self, scenario: Scenario) -> str:
+        """The end of a caption."""
+        return f", scenario {scenario.number}" if len(self.scenarios) > 1 else ""
+
+    def key_columns(self, places: Sequence[int]) -> list[Shown]:
+        """For rows that have a `scenario`."""
+
+        def column(place: int) -> Shown:
+            key = self.keys[place]
+
+            def cell(row: Row) -> Cell:
+                index = self.scenario(row["scenario"]).choice[place]
+                return Cell(key.labels[index], key.values[index] if key.is_numeric else None)
+
+            return Shown("scenario", key.name, "1" if key.is_numeric else "text", cell)
+
+        def all_in_one(row: Row) -> Cell:
+            choice = self.scenario(row["scenario"]).choice
+            return Cell(" | ".join(self.keys[place].labels[choice[place]] for place in places))
+
+        if len(places) > 3:
+            return [Shown("scenario", " | ".join(self.keys[p].name for p in places), cell=all_in_one)]
+        return [column(place) for place in places]
+
+    def scenario_columns(self) -> list[Shown]:
+        number = Shown("scenario", "No.", "count", lambda row: Cell(str(row["scenario"]), row["scenario"]))
+        return [number, *self.key_columns(self.varied)]
+
+    def marked_row(self, numbers: Sequence[int]) -> int | None:
+        number = self.featured.number
+        return numbers.index(number) if len(numbers) > 1 and number in numbers else None
+
+
+def config_of(asker: Asker, scenario: Scenario) -> dict[str, Any]:
+    found = asker.ask("select config from scenarios where scenario_id = $id", id=scenario.id)
+    return dict(json.loads(found.rows[0]["config"]))
+
+
+def read_study(asker: Asker) -> Study:
+    described = asker.ask("""
+        select scenario_id, game, baseline, parameters, last_day - first_day + 1 as period_days
+        from scenarios where study = $study order by position""")
+    if not described.rows:
+        raise InputError(f'The warehouse holds no study "{asker.study}"; run it first.')
+    (about,) = asker.ask("""
+        select any_value(currency) as currency, min(first_day) as first_day, max(last_day) as last_day,
+            count(distinct (first_day, last_day)) as periods
+        from scenarios where study = $study""").rows
+    keys, choices = read_sweep(described.values("parameters"))
+
+    def figures(source: str) -> dict[str, Row]:
+        rows = asker.ask(f"select scenario_id, {', '.join(_FIGURES)} from {source}").rows
+        return {row.pop("scenario_id"): row for row in rows}
+
+    asker.keep("results", _RESULTS)
+    own = common = figures("results")
+    is_whole = all(own[row["scenario_id"]]["days"] == row["period_days"] for row in described.rows)
+    if not is_whole:
+        asker.keep("on_common_days", _ON_COMMON_DAYS)
+        common = figures("on_common_days")
+    scenarios = [
+        Scenario(
+            number,
+            row["scenario_id"],
+            row["game"],
+            row["baseline"],
+            choice,
+            row["period_days"],
+            own[row["scenario_id"]],
+            common.get(row["scenario_id"], {}),
+        )
+        for number, (row, choice) in enumerate(zip(described.rows, choices, strict=True), 1)
+    ]
+    compared_in = "results" if is_whole else "on_common_days"
+    return Study(asker.study, about["currency"], keys, scenarios, compared_in, about)

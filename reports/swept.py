@@ -1,0 +1,87 @@
+"""A study's swept keys, with short names for them and for their values."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from reports import words
+
+_LONGEST_LABEL = 44
+
+
+def letter(index: int) -> str:
+    """A to Z, then AA."""
+    return (letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
+@dataclass(frozen=True)
+class Swept:
+    key: str
+    name: str  # the end of the key, as far as it is needed
+    values: Sequence[Any]
+    descriptions: Sequence[str]  # what sets each value apart from the others
+
+    @property
+    def is_seed(self) -> bool:
+        return self.key == "seed"
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(map(words.is_number, self.values))
+
+    @property
+    def pointer(self) -> str:
+        """Its JSON pointer within `scenarios.parameters`."""
+        return "/" + self.key.replace("~", "~0").replace("/", "~1")
+
+    @cached_property
+    def labels(self) -> Sequence[str]:
+        """Letters stand in for descriptions that are too long for a table's cell."""
+        if max(map(len, self.descriptions)) <= _LONGEST_LABEL:
+            return self.descriptions
+        return [letter(index) for index in range(len(self.values))]
+
+
+def _descriptions(values: Sequence[Any]) -> list[str]:
+    if not any(isinstance(value, dict | list) for value in values):
+        return [words.written(value) for value in values]
+    flat = [words.leaves(value) for value in values]
+    shared = {path for path, leaf in flat[0].items() if all(one.get(path, ...) == leaf for one in flat)}
+    own = [{path: leaf for path, leaf in one.items() if path not in shared} or one for one in flat]
+    paths = {path for one in own for path in one}
+    ends = [path.rpartition(".")[2] for path in paths]
+
+    def part(path: str, leaf: Any, brief: bool) -> str:
+        end = path.rpartition(".")[2]
+        name = end if brief and ends.count(end) == 1 else path
+        return leaf if brief and isinstance(leaf, str) else f"{name} {words.written(leaf)}".strip()
+
+    for brief in (True, False):
+        found = [", ".join(part(path, leaf, brief) for path, leaf in one.items()) for one in own]
+        if len(set(found)) == len(found):
+            return found
+    return [words.written(value) for value in values]
+
+
+def _name(key: str, keys: Sequence[str]) -> str:
+    short = {one: one.removeprefix("game.").removeprefix("tariff.") for one in keys}
+    return short[key] if list(short.values()).count(short[key]) == 1 else key
+
+
+def read_sweep(parameters: Sequence[str]) -> tuple[list[Swept], list[tuple[int, ...]]]:
+    """The keys, and for each scenario the place of its value in each of them."""
+    places: dict[str, dict[str, int]] = {}
+    values: dict[str, list[Any]] = {}
+    choices = []
+    for text in parameters:
+        choice = []
+        for key, value in json.loads(text).items():
+            known = places.setdefault(key, {})
+            choice.append(known.setdefault(repr(value), len(known)))
+            if choice[-1] == len(values.setdefault(key, [])):
+                values[key].append(value)
+        choices.append(tuple(choice))
+    keys = list(values)
+    return [Swept(key, _name(key, keys), values[key], _descriptions(values[key])) for key in keys], choices
