@@ -1,7 +1,7 @@
 """The pandera schemas of what passes between the pipeline's steps.
 
-`SERIES` is the table of readings. `FORECASTS`, `SCHEDULES`, `MEMBER_DAYS` and `DAILY_KPIS` are the warehouse's
-views, and are built on first use from the field registry, which imports every game.
+`SERIES` is the table of readings. `FORECASTS`, `SCHEDULES`, `MEMBER_DAYS` and `DAILY_KPIS` are the
+warehouse's views, and are built on first use from the field registry, which imports every game.
 """
 
 from collections.abc import Callable, Iterable, Sequence

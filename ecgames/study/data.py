@@ -75,6 +75,14 @@ def _checked_zone(text: str) -> str:
     return text
 
 
+def _checked_encoding(text: str) -> str:
+    try:
+        b"a\0\0\0".decode(text, errors="ignore")
+    except (LookupError, ValueError):
+        raise ValueError(f'"{text}" is not an encoding; write one like cp1251, gbk or utf-8') from None
+    return text
+
+
 def _listed(value: Any) -> Any:
     return (value,) if isinstance(value, str | int) else value
 
@@ -122,7 +130,7 @@ class DataSource(Section):
     stamps: Literal["start", "end"] | None = Field(
         None, description="Which end of its interval a stamp marks. By default the start."
     )
-    date_order: Literal["day_first", "month_first"] | None = Field(
+    date_order: Literal["day_first", "month_first", "year_first"] | None = Field(
         None, description="How to read a date like 05/06/2023, where the file does not show it."
     )
     decimal: Literal["point", "comma"] | None = Field(
@@ -130,6 +138,9 @@ class DataSource(Section):
     )
     cumulative: bool | None = Field(
         None, description="Whether values are a meter's running total. Detected by default."
+    )
+    encoding: Annotated[str, AfterValidator(_checked_encoding)] | None = Field(
+        None, description="The code page of a text file that is not Unicode or Western, such as cp1251."
     )
     sheet: str | None = Field(None, description="A workbook's sheet. By default the only one with readings.")
     columns: Annotated[Columns, BeforeValidator(_as_section)] = Field(
@@ -141,6 +152,6 @@ class DataSource(Section):
     )
     gaps: Literal["repair", "skip", "drop", "fail"] = Field(
         "repair",
-        description="Gaps of up to 7 days are repaired, and longer ones refused (`repair`), their days skipped "
-        "(`skip`) or their homes left out (`drop`). `fail` refuses every gap.",
+        description="Gaps of up to 7 days are repaired, and longer ones refused (`repair`), their days "
+        "skipped (`skip`) or their homes left out (`drop`). `fail` refuses every gap.",
     )

@@ -61,5 +61,7 @@ def _load(entry: Path) -> FileReadings:
 
 
 def _finding(stored: dict[str, Any]) -> Finding:
-    days = {name: stored[name] and date.fromisoformat(stored[name]) for name in ("first_day", "last_day")}
+    days: dict[str, Any] = {
+        name: stored[name] and date.fromisoformat(stored[name]) for name in ("first_day", "last_day")
+    }
     return Finding(**(stored | days))

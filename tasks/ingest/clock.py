@@ -8,7 +8,7 @@ import numpy as np
 from ecgames.arrays import Bools, Floats, Ints
 from tasks.ingest.findings import Notes
 from tasks.ingest.stamps import DAY_S, YEARLESS
-from tasks.ingest.zones import midnight_s, wall_to_utc_s
+from tasks.ingest.zones import midnight_s, offset_zone, offsets_s, wall_to_utc_s
 
 _USUAL_STEPS_S = np.array([60, 120, 300, 600, 900, 1800, 3600])
 # One zone for each common set of clock changes.
@@ -20,6 +20,7 @@ _STAND_INS = (
     "America/Chicago",
     "Australia/Sydney",
 )
+_COMMON_ZONES = (*_STAND_INS, "America/New_York", "America/Denver", "America/Los_Angeles")
 _COMMON_YEAR = 2017
 
 
@@ -78,6 +79,12 @@ def stand_in_zone(wall_s: Ints, step_s: int, marks_end: bool) -> str:
     if (np.diff(np.sort(wall_s, kind="stable")) == step_s).all():
         return "UTC"
     return min(_STAND_INS, key=lambda zone: _oddities(place(wall_s, None, zone, step_s, marks_end), step_s))
+
+
+def zone_with_offsets(wall_s: Ints, offset_s: Ints) -> str:
+    """A zone that has these offsets at these times, or else the lowest as a fixed offset."""
+    fitting = (zone for zone in _COMMON_ZONES if (offsets_s(zone, wall_s - offset_s) == offset_s).all())
+    return next(fitting, offset_zone(int(offset_s.min())))
 
 
 def place(wall_s: Ints, offset_s: Floats | None, zone: str, step_s: int, marks_end: bool) -> Placed:

@@ -49,6 +49,13 @@ def _home(traces: list[Trace], blank_pv_is_zero: bool, notes: Notes) -> list[Tra
     elif grid and demand is None:
         exports = bool((grid.values < -NOISE_KW * grid.step_h).any())
         demand = replace(grid, quantity="net" if exports else "demand")
+    if (
+        demand
+        and (battery := only("battery"))
+        and np.nanmax(np.abs(battery.values)) > NOISE_KW * battery.step_h
+    ):
+        text = "has a battery (`battery1`), whose charging and discharging may be part of this series"
+        notes.findings.append(demand.finding("home_battery", "warning", text))
     unpaired = replace(sold, quantity=None) if sold and not (demand or pv) else None
     others = [trace for trace in traces if trace.quantity == "circuit"]
     return [trace for trace in (demand, pv, only("price"), only(None), unpaired) if trace] + others

@@ -75,8 +75,8 @@ def read_dataset(
     if len({trace.yearless is None for trace in traces}) > 1 and not source.typical_year:
         yearless = sorted({trace.file for trace in traces if trace.yearless})
         raise InputError(
-            f"data.{name}: {some_of(yearless)} have no year, but the other files do; make two datasets, or set "
-            "`typical_year: true`"
+            f"data.{name}: {some_of(yearless)} have no year, but the other files do; make two datasets, "
+            "or set `typical_year: true`"
         )
     is_typical = source.typical_year or traces[0].yearless is not None
     if source.year and (not is_typical or traces[0].yearless):
@@ -86,6 +86,11 @@ def read_dataset(
     if source.path.startswith(MADE_UP):
         message = f"{name}: these data ({source.path}) are made up, and describe no real home or place"
         findings.insert(0, Finding("made_up", "warning", message))
+    if "price" in used_as and not any(trace.quantity == "price" for trace in traces):
+        raise InputError(
+            f"data.{name}: is used for prices, but holds none; give them a unit like EUR/kWh, or name their "
+            "column with `columns: {price: ...}`"
+        )
     traces = _with_roles(traces, used_as)
     if is_typical:
         traces = [typical.one_year(trace, source.year) for trace in traces]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ecgames.arrays import Floats, Ints
-from tasks.ingest.findings import Finding, Severity, counted, some_of
+from tasks.ingest.findings import Finding, Severity, counted
 from tasks.ingest.stamps import DAY_S
 from tasks.ingest.trace import Trace, runs, spread
 from tasks.ingest.zones import offsets_s
@@ -50,10 +50,12 @@ def describe_gaps(trace: Trace, where: Ints) -> str:
     lasts = np.append(firsts[1:], len(where)) - 1
     longest = np.sort(np.argsort(firsts - lasts, kind="stable")[:3])
     shown = [
-        f"{in_words(trace.step_s * (lasts[run] - firsts[run] + 1))} {trace.dates(where[firsts[run]], where[lasts[run]])}"
-        for run in longest
+        f"{in_words(trace.step_s * (last - first + 1))} {trace.dates(first, last)}"
+        for first, last in zip(where[firsts[longest]], where[lasts[longest]], strict=True)
     ]
-    return f"{counted(len(firsts), 'gap')} ({some_of(shown + [''] * (len(firsts) - len(shown)), 3)})"
+    if len(firsts) > len(shown):
+        shown.append(f"{len(firsts) - len(shown):,} more")
+    return f"{counted(len(firsts), 'gap')} ({', '.join(shown)})"
 
 
 def in_words(seconds: float) -> str:

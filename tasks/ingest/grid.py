@@ -54,8 +54,8 @@ def without_repeats(points: Points, notes: Notes) -> tuple[Points, Repeats]:
         )
     if len(differing_s) > max(4, 0.1 * (len(points.values) - len(again))):
         raise notes.refusal(
-            f"{example}, and {len(differing_s) - 1:,} more stamps are repeated so; if the table holds several "
-            "series, name the column that tells them apart with `columns: {id: ...}`"
+            f"{example}, and {len(differing_s) - 1:,} more stamps are repeated so; if the table holds "
+            "several series, name the column that tells them apart with `columns: {id: ...}`"
         )
     same_s = points.marks_s[again][~np.isin(points.marks_s[again], differing_s)]
     points = points.only(np.diff(points.marks_s, prepend=points.marks_s[0] - 1) > 0)
@@ -106,14 +106,14 @@ def _steps_of_runs(room_s: Ints, step_s: int) -> Ints:
 
 
 def on_grid(points: Points, starts_s: Ints, lengths: Ints, shared: bool, notes: Notes) -> tuple[int, Floats]:
-    """The grid's step and values. A `shared` value, such as energy, is split among the steps that it covers."""
+    """The grid's step and values. A `shared` value, such as energy, is split among its steps."""
     since_s = starts_s - starts_s[0]
     step_s = int(np.gcd(np.gcd.reduce(lengths), np.gcd.reduce(since_s)))
     span_s = int(since_s[-1] + lengths[-1])
     if span_s > MAX_SPAN_YEARS * 366 * DAY_S or span_s // step_s > MAX_INTERVALS:
         raise notes.refusal(
-            f"{points.place(0)} and {points.place(-1)} are {span_s / 365.25 / DAY_S:.1f} years apart, past the "
-            f"limit of {MAX_SPAN_YEARS} years or {MAX_INTERVALS:,} intervals; check their dates"
+            f"{points.place(0)} and {points.place(-1)} are {span_s / 365.25 / DAY_S:.1f} years apart, past "
+            f"the limit of {MAX_SPAN_YEARS} years or {MAX_INTERVALS:,} intervals; check their dates"
         )
     grid, parts = np.full(span_s // step_s, np.nan), lengths // step_s
     if parts.max() == 1:
@@ -133,11 +133,11 @@ def is_running_total(points: Points, named_so: bool, notes: Notes) -> bool:
     if not len(ups):
         return False
     starts_high = len(rises) >= 12 and values[0] > 100 * np.median(ups)
-    if named_so and len(ups) > (rises < 0).sum():
-        return True
-    if len(ups) < 0.15 * len(rises) or not (starts_high or np.ptp(points.marks_s) >= 20 * 3600):
+    if len(ups) < max(0.15 * len(rises), 2 * (rises < 0).sum()):
         return False
-    if starts_high or not np.allclose(ups, ups[0]):
+    if not (named_so or starts_high or np.ptp(points.marks_s) >= 20 * 3600):
+        return False
+    if named_so or starts_high or not np.allclose(ups, ups[0]):
         return True
     notes.doubt(
         "ambiguous_cumulative",

@@ -16,7 +16,7 @@ SAMPLE_LINES = 300
 _SEPARATORS = "\t;|,"
 _UNIT_ROW_WORD = re.compile(
     r"units?|einheit|-+|utc|gmt|local|[a-z]+/[a-z_/]+|[ymdhs]{2,4}([-/.: t]+[ymdhs]{2,4})*|iso ?8601"
-    r"|[°º]?[cf]|deg ?c|%|v|a|h|k?w/m[2²]|m/s|text"
+    r"|[°º]?[cf]|deg ?c|%|v|a|h|k?w/m[2²]|m/s|text|[€$£]|eur|usd|gbp"
 )
 
 Row = list[str]
@@ -50,7 +50,11 @@ def find_header(lines: list[str]) -> Header | None:
 
 
 def clean(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", cell).replace("\u200b", "").split())
+    """Without colour codes, invisible characters and runs of spaces."""
+    if cell.isascii() and cell.isprintable():
+        return " ".join(cell.split())
+    cell = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\u200b]", "", unicodedata.normalize("NFKC", cell))
+    return " ".join(cell.split())
 
 
 def _rows(lines: list[str], separator: str) -> tuple[list[Row], list[int]]:
@@ -119,7 +123,7 @@ def _with_damaged_rows(rows: list[Row], numbers: list[int], start: int) -> int:
 
 def _is_unit_row(row: Row) -> bool:
     words = [cell.strip("[]() ").lower() for cell in row if cell]
-    return any(map(parse_unit, words)) and all(parse_unit(w) or _UNIT_ROW_WORD.fullmatch(w) for w in words)
+    return bool(words) and all(parse_unit(word) or _UNIT_ROW_WORD.fullmatch(word) for word in words)
 
 
 def _names(above: list[Row]) -> tuple[list[str], int]:
@@ -132,7 +136,7 @@ def _names(above: list[Row]) -> tuple[list[str], int]:
     if _is_unit_row(last) and all(name for name, unit in zip(before, last, strict=True) if parse_unit(unit)):
         if sum(map(bool, before)) >= 2 and not before[0].startswith("#"):
             return _with_units(before, last), 2
-    elif _is_unit_row(before):
+    elif _is_unit_row(before) and any(parse_unit(cell.strip("[]() ")) for cell in before):
         return _with_units(last, before), 2
     filled = [name for name in last if name]
     if len(set(filled)) < len(filled) and any(before[1:]):
@@ -144,8 +148,9 @@ def _names(above: list[Row]) -> tuple[list[str], int]:
 
 
 def _with_units(names: Row, units: Row) -> list[str]:
-    bare = [unit.strip("[]() ") for unit in units]
-    return [
-        f"{name} ({unit})" if name and (parse_unit(unit) or unit.upper() in ("UTC", "°C", "V", "%")) else name
-        for name, unit in zip(names, bare, strict=True)
-    ]
+    joined = []
+    for name, unit in zip(names, (unit.strip("[]() ") for unit in units), strict=True):
+        tells = parse_unit(unit) or unit.upper() in ("UTC", "°C", "V", "%")
+        is_new = not re.search(rf"(?i)(?<![a-z]){re.escape(unit)}(?![a-z])", name)
+        joined.append(f"{name} ({unit})" if name and tells and is_new else name)
+    return joined

@@ -11,8 +11,10 @@ from ecgames.study.data import DataSource, Unit, parse_unit
 from tasks.ingest.findings import Notes, quoted, some_of
 from tasks.ingest.table import Table
 
-# The last four are parts, from which `combine` makes a home's demand, PV or net load.
-Quantity = Literal["demand", "pv", "price", "net", "circuit", "pv_part", "grid", "import", "export"]
+# The last five are parts, from which `combine` makes a home's demand, PV or net load.
+Quantity = Literal[
+    "demand", "pv", "price", "net", "circuit", "pv_part", "grid", "import", "export", "battery"
+]
 # The clock by which readings are laid over another year.
 Clock = Literal["utc", "standard", "wall"]
 
@@ -25,7 +27,16 @@ _BARE_UNIT = re.compile(
     r"(?i)(?:^|[ _,/-]+)(?:in[ _])?((?:[^\W\d_]{1,5}|[€$£¢]|c€)?[ _]?(?:/|per)[ _]?[km]wh"
     r"|[kmg]?wh|[km]w|watts?|(?<=_)w$|(?<=in )w$|^w$)(?![^\W_]|/[mh])"
 )
-_JOINED_PRICE = re.compile(r"(?i)(?<![a-z])(eur|usd|gbp|chf|aud|sek|nok|dkk|ct|cents?)[ _]([km]wh)")
+# Left as it is, `k Wh` would be read as Wh and `kW h` as kW.
+_SPELLINGS = (
+    (r"kilo[ -]?watts?", "kW"),
+    (r"mega[ -]?watts?", "MW"),
+    (r"(?<![a-z])watts?(?=[ -]?h)", "W"),
+    (r"(?<![^\W_])([km])[ _](?=wh?(?![a-z]))", r"\1"),
+    (r"(?<![a-z])([km]?w)[ _.*·-]?(?:hours?|hrs?|h)(?![a-z])", r"\1h"),
+    (r"(?<![a-z])(eur|usd|gbp|chf|aud|sek|nok|dkk|ct|cents?)[ _]([km]wh)", r"\1/\2"),
+    (PER_KWP.pattern.removeprefix("(?i)"), ""),
+)
 
 
 @dataclass(frozen=True)
@@ -81,12 +92,19 @@ class Request:
 
 def split_unit(name: str) -> tuple[str, Unit | None]:
     """`home1 (kWh)` is home1, in kWh."""
-    name = PER_KWP.sub("", _JOINED_PRICE.sub(r"\1/\2", name))
+    for spelling, usual in _SPELLINGS:
+        name = re.sub(spelling, usual, name, flags=re.IGNORECASE)
     for pattern in (_BRACKETED, _BARE_UNIT):
         for match in pattern.finditer(name):
             text = re.sub(r"(?i)(?<=wh) ?/ ?(\d+ ?min|hh|interval)$", "", match[1])
             if unit := parse_unit(text):
                 rest = f"{name[: match.start()]}{name[match.end() :]}".strip(" _,-")
+                if (
+                    split_unit(rest)[1] not in (None, unit)
+                    and pattern is _BRACKETED
+                    and _BRACKETED.search(rest)
+                ):
+                    return name, None
                 # In `fee per kWh` the first word is no currency.
                 return (rest or name if unit.kind == "price" else rest), unit
     return name, None

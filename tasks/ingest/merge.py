@@ -48,7 +48,7 @@ def _renamed(finding: Finding, name: str | None) -> Finding:
 
 
 def _new_names(dataset: str, files: dict[Path, FileReadings]) -> tuple[dict[Path, str], list[Finding]]:
-    """Files of one home each are one series if they follow each other, and several if they run side by side."""
+    """Files of one home each are one series if they follow each other, and several if they overlap."""
     single = {path: file.traces[0] for path, file in files.items() if len({t.name for t in file.traces}) == 1}
     by_name: dict[str, list[Path]] = defaultdict(list)
     for path, trace in single.items():
@@ -61,7 +61,7 @@ def _new_names(dataset: str, files: dict[Path, FileReadings]) -> tuple[dict[Path
     ):
         message = f"the {len(files)} files follow each other in time, and are read as one series, {dataset}"
         return dict.fromkeys(files, dataset), [Finding("joined_files", "info", message, series=dataset)]
-    names = {}
+    names: dict[Path, str] = {}
     for paths in by_name.values():
         traces = [single[path] for path in paths]
         if not traces[0].named_by_id and _run_side_by_side(traces):
@@ -109,8 +109,8 @@ def _joined(traces: list[Trace], findings: list[Finding]) -> Trace:
     where = np.flatnonzero(again)
     if differs.sum() > max(4, 0.1 * len(values)):
         raise InputError(
-            f"{files}: hold different readings for {joined.label} {joined.dates(where[0], where[-1])}; give each "
-            "home its own name, or make a dataset of each file"
+            f"{files}: hold different readings for {joined.label} {joined.dates(where[0], where[-1])}; "
+            "give each home its own name, or make a dataset of each file"
         )
     if len(where) and not joined.circuit:
         text = f"{counted(len(where), 'interval')} given in more than one of {files}, and used once"

@@ -22,6 +22,7 @@ _SHAPE = {
     "point": r"^[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+)?(\.\d*)?([eE][-+]?\d+)?$",
     "comma": r"^[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+)?(,\d*)?([eE][-+]?\d+)?$",
 }
+_HUNDREDS = r"^-?\d{3}$"
 # Past this no reading is real, and sums would overflow.
 _LARGEST = 1e15
 
@@ -51,14 +52,21 @@ def decimal_mark(columns: list[pl.Series], separator: str, notes: Notes) -> Deci
     if either.is_empty():
         return None
     # Only numbers like 1,234 are left. Beside 987 that may well be a thousand.
-    beside_hundreds = cells.str.contains(r"^-?\d{3}$").any()
+    beside_hundreds = cells.str.contains(_HUNDREDS).any()
     has_comma = either.str.contains(",", literal=True).any()
+    marked = [text for text in texts if text.str.contains("[.,]").any()]
+    if all(text.filter(text.str.contains(_HUNDREDS)).n_unique() >= 10 for text in marked):
+        mark: Decimal = "point" if has_comma else "comma"
+        message = f"{quoted(either[0])} stands among hundreds, so is read as thousands (`decimal: {mark}`)"
+        notes.add("assumed_decimal", "info", message)
+        return mark
     if not has_comma and (separator in ("", ",") or not beside_hundreds):
         return "point"
     if not (has_comma and separator == ";" and not beside_hundreds):
         notes.doubt(
             "ambiguous_decimal",
-            f"{quoted(either[0])} may be about one or about a thousand; set `decimal: point` or `decimal: comma`",
+            f"{quoted(either[0])} may be about one or about a thousand; set `decimal: point` or "
+            "`decimal: comma`",
         )
     return "comma" if separator == ";" else "point"
 

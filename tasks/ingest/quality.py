@@ -22,7 +22,7 @@ _USUAL_MEAN_KW = (0.005, 100)
 
 
 def without_negatives(trace: Trace) -> tuple[Trace, list[Finding]]:
-    """Noise below zero becomes zero, and a stray reading a gap. Demand that often is negative is a net load."""
+    """Noise below zero becomes zero, and a stray reading a gap. Demand that is often below is a net load."""
     if trace.quantity == "net":
         text = (
             "exports at times, so it is demand less PV and cannot serve as demand; add the home's PV readings"
@@ -47,7 +47,8 @@ def without_negatives(trace: Trace) -> tuple[Trace, list[Finding]]:
     values, findings = trace.values.copy(), []
     values[negative] = 0
     if len(small):
-        text = f"{counted(len(small), 'reading')} just below zero ({trace.values[small].sum():.3g} kWh) set to zero"
+        small_kwh = trace.values[small].sum()
+        text = f"{counted(len(small), 'reading')} just below zero ({small_kwh:.3g} kWh) set to zero"
         findings.append(trace.finding("negative", "info", text, small))
     if len(large) and trace.quantity != "circuit":
         values[large] = np.nan
@@ -128,8 +129,8 @@ def _spikes(trace: Trace) -> Iterator[Finding]:
     if len(where):
         top = where[power_kw[where].argmax()]
         text = (
-            f"{counted(len(where), 'spike')} of up to {power_kw[top]:,.4g} kW ({trace.dates(top, top)}), where it "
-            f"seldom passes {high_kw:,.3g} kW; kept as read"
+            f"{counted(len(where), 'spike')} of up to {power_kw[top]:,.4g} kW ({trace.dates(top, top)}), "
+            f"where it seldom passes {high_kw:,.3g} kW; kept as read"
         )
         yield trace.finding("spike", "warning", text, where)
 
@@ -151,8 +152,8 @@ def _sun_at_night(trace: Trace) -> Iterator[Finding]:
     else:
         text = (
             f"the sun peaks at {(_SOLAR_NOON_H + late_h) % 24:02.0f}:00 and {text}, so the stamps are likely "
-            f"{abs(late_h):.0f} hours {'late' if late_h > 0 else 'early'} (an offset of {late_h:+.0f} h); check "
-            "`timezone` (--timezone), and that the site lies in that zone"
+            f"{abs(late_h):.0f} hours {'late' if late_h > 0 else 'early'} (an offset of {late_h:+.0f} h); "
+            "check `timezone` (--timezone), and that the site lies in that zone"
         )
     where = np.flatnonzero(night & (energy > 0))
     yield trace.finding("sun_at_night", "warning", text, where if len(where) else None)
@@ -167,7 +168,8 @@ def _yield(trace: Trace) -> Iterator[Finding]:
     low, high = YIELD_KWH_PER_KWP
     remedy = f"check `capacity_kwp` ({trace.capacity_kwp:,g}) and `unit`"
     # A part of a year may be all winter or all summer.
-    if not low <= yearly <= high if days >= 330 else days >= 1 and not low / 20 <= yearly <= 1.5 * high:
+    least, most = (low, high) if days >= 330 else (low / 20 * (days >= 7), 1.5 * high)
+    if days >= 1 and not least <= yearly <= most:
         text = (
             f"yields {yearly:,.0f} kWh per kWp a year, where real systems give {low:,} to {high:,}; {remedy}"
         )

@@ -1,9 +1,10 @@
 """One pass over a table: its stamps and numbers, parsed and sorted by series."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,52 +14,66 @@ from ecgames.arrays import Bools, Floats, Ints
 from ecgames.study.data import DataSource
 from tasks.ingest import stamps
 from tasks.ingest.findings import MAX_PROBLEMS, Notes, counted, quoted
+from tasks.ingest.header import clean
 from tasks.ingest.layout import Layout
 from tasks.ingest.numbers import decimal_mark, parse_numbers
 from tasks.ingest.table import Table, cell
+from tasks.ingest.words import TOTAL, quantity_of
 
 MAX_SERIES = 20_000
-TOTAL = (
-    r"(?i)^\W*(grand |sub-?)?(totals?|totaa?l|sum|summe|somme|gesamt\w*|average|mean|min(imum)?|max(imum)?)\b"
-)
 
 # Only a file this long keeps its circuits in single precision, so that dozens of them fit in memory.
 _COMPACT_FROM_LINE = 1_000_000
 
-Key = tuple[str, str, str]
 Array = NDArray[Any]
+
+
+class Key(NamedTuple):
+    """What tells a long table's series apart, in lower case. Each is empty without such a column."""
+
+    id: str
+    kind: str
+    unit: str
 
 
 @dataclass
 class Rows:
     """The rows of one id, in the file's order. A column that is empty throughout takes no memory."""
 
-    pieces: list[dict[str, Array]] = field(default_factory=list)
+    name: str
+    pieces: list[tuple[int, dict[str, Array]]] = field(default_factory=list)
+
+    @property
+    def count(self) -> int:
+        return sum(size for size, _ in self.pieces)
+
+    def add(self, columns: dict[str, Array]) -> None:
+        filled = {name: values for name, values in columns.items() if not np.isnan(values).all()}
+        self.pieces.append((len(columns["line"]), filled))
 
     def take(self, name: str) -> Array | None:
         """Hands a column over, and forgets it."""
-        if not any(name in piece for piece in self.pieces):
+        if not any(name in piece for _, piece in self.pieces):
             return None
-        return np.concatenate(
-            [piece.pop(name) if name in piece else np.full(piece["size"], np.nan) for piece in self.pieces]
-        )
+        parts = [piece.pop(name) if name in piece else np.full(size, np.nan) for size, piece in self.pieces]
+        return np.concatenate(parts)
 
     def filled(self, rows: Ints) -> Bools:
         """Which of `rows` hold a value, in the columns not yet taken."""
         found, start = np.zeros(len(rows), dtype=bool), 0
-        for piece in self.pieces if len(rows) else ():
-            inside = (rows >= start) & (rows < start + piece["size"])
-            for name in piece.keys() - {"size"}:
-                found[inside] |= ~np.isnan(piece[name][rows[inside] - start])
-            start += int(piece["size"])
+        for size, piece in self.pieces if len(rows) else ():
+            inside = (rows >= start) & (rows < start + size)
+            for values in piece.values():
+                found[inside] |= ~np.isnan(values[rows[inside] - start])
+            start += size
         return found
 
 
 @dataclass
 class Parsed:
-    """`groups` is keyed by (id, quantity, unit), as far as the table has such columns."""
+    """`typed_units` holds, by column, the units that stand beside its numbers."""
 
-    groups: dict[Key, Rows] = field(default_factory=lambda: defaultdict(Rows))
+    groups: dict[Key, Rows] = field(default_factory=dict)
     typed_units: dict[int, set[str]] = field(default_factory=lambda: defaultdict(set))
     has_hour_24: bool = False
 
@@ -72,6 +87,7 @@ class _Pass:
         self.table, self.layout, self.source, self.notes = table, layout, source, notes
         self.value_columns = sorted({channel.column for channel in layout.channels})
         self.circuits = {cell(channel.column) for channel in layout.channels if channel.circuit}
+        self.prices = {channel.column for channel in layout.channels if channel.quantity == "price"}
         self.decimal = source.decimal
         self.style: stamps.Style | None = None
         self.parsed = Parsed()
@@ -106,10 +122,15 @@ class _Pass:
         return self.parsed
 
     def _problem(self, line: int, column: int, value: object, fault: str) -> None:
+        place = (
+            f"{'line' if self.table.separator else 'row'} {line}, column {quoted(self.table.names[column])}"
+        )
+        self._report(f"{place}: {quoted(value or '')} {fault}")
+
+    def _report(self, problem: str) -> None:
         self.problem_count += 1
         if len(self.problems) < MAX_PROBLEMS:
-            place = f"{'line' if self.table.separator else 'row'} {line}, column {quoted(self.table.names[column])}"
-            self.problems.append(f"{place}: {quoted(value or '')} {fault}")
+            self.problems.append(problem)
 
     def _add(self, batch: pl.DataFrame) -> None:
         batch = self._stamped(batch)
@@ -117,10 +138,13 @@ class _Pass:
             return
         self.last_line = batch["line"][-1]
         for line in batch.filter("slipped")["line"].head(MAX_PROBLEMS + 1):
-            fault = "is followed by more cells than the header has; quote numbers that have commas"
-            self._problem(line, -1, self.table.names[-1], fault)
+            self._report(f"line {line} has more cells than the header; quote numbers that have commas")
         batch = batch.filter(~pl.col("slipped"))
         filled = [index for index in self.value_columns if batch[cell(index)].null_count() < batch.height]
+        prices = [
+            cell(index) for index in filled if index in self.prices and batch[cell(index)].dtype == pl.String
+        ]
+        batch = batch.with_columns(pl.col(prices).str.replace(r"^\s*(-?)[€$£]\s*|\s*[€$£]\s*$", "${1}"))
         if self.decimal is None and filled:
             self.decimal = decimal_mark(
                 [batch[cell(index)] for index in filled], self.table.separator, self.notes
@@ -132,10 +156,8 @@ class _Pass:
             values = self._numbers(batch, index)
             compact = self.last_line > _COMPACT_FROM_LINE and cell(index) in self.circuits
             arrays[cell(index)] = values.astype(np.float32) if compact else values
-        for key, rows in self._groups(batch):
-            piece = {name: values[rows] for name, values in arrays.items()}
-            piece = {name: values for name, values in piece.items() if not np.isnan(values).all()}
-            self.parsed.groups[key].pieces.append(piece | {"size": np.array(len(rows))})
+        for group, rows in self._groups(batch):
+            group.add({name: values[rows] for name, values in arrays.items()})
 
     def _numbers(self, batch: pl.DataFrame, index: int) -> Floats:
         values, bad, units = parse_numbers(batch[cell(index)], self.decimal or "point")
@@ -147,24 +169,24 @@ class _Pass:
         self.problem_count += len(rows[MAX_PROBLEMS:])
         return values
 
-    def _groups(self, batch: pl.DataFrame) -> Iterator[tuple[Key, Ints]]:
-        layout = self.layout
-        parts = (layout.ids, [layout.quantity_column], [layout.unit_column])
-        keys = [
-            pl.concat_str([_label(index) for index in part], separator=" ", ignore_nulls=True)
-            if part and None not in part
-            else pl.repeat("", pl.len())
-            for part in parts
-        ]
-        frame = batch.select(key.alias(f"key{number}") for number, key in enumerate(keys)).with_row_index()
-        groups = frame.group_by("key0", "key1", "key2", maintain_order=True).agg("index")
-        if max(groups.height, len(self.parsed.groups)) > MAX_SERIES:
+    def _groups(self, batch: pl.DataFrame) -> Iterator[tuple[Rows, Ints]]:
+        layout, known = self.layout, self.parsed.groups
+        columns = {"id": layout.ids, "kind": [layout.quantity_column], "unit": [layout.unit_column]}
+        labels = {
+            part: _labels(batch, [i for i in indices if i is not None]) for part, indices in columns.items()
+        }
+        # A day and a night register of one kind make one series.
+        kinds = {kind: quantity_of(kind) or kind for kind in labels["kind"].unique()}
+        frame = pl.DataFrame(labels).with_columns(pl.col("kind").replace(kinds), name="id")
+        frame = frame.with_columns(pl.col(Key._fields).str.to_lowercase()).with_row_index()
+        groups = frame.group_by(Key._fields, maintain_order=True).agg(pl.col("name").first(), "index")
+        if max(groups.height, len(known)) > MAX_SERIES:
             raise self.notes.refusal(f"has more than the limit of {MAX_SERIES:,} series; check `columns.id`")
-        for key, rows in zip(groups.drop("index").iter_rows(), groups["index"], strict=True):
-            if layout.ids and not key[0]:
-                self._problem(batch["line"][rows[0]], layout.ids[0], "", "does not name a series")
+        for (*key, name), rows in zip(groups.drop("index").iter_rows(), groups["index"], strict=True):
+            if name or not layout.ids:
+                yield known.setdefault(Key(*key), Rows(name)), rows.to_numpy()
             else:
-                yield key, rows.to_numpy()
+                self._problem(batch["line"][rows[0]], layout.ids[0], "", "does not name a series")
 
     def _stamped(self, batch: pl.DataFrame) -> pl.DataFrame:
         """The rows that have a stamp. The others are headers, totals and notes, or else errors."""
@@ -188,7 +210,7 @@ class _Pass:
             parts = parts.with_columns(
                 pl.col("date").str.replace(r"^(\d\d?)([-/.])(\d\d?)\.?\s*$", f"$1$2$3${{2}}{stamps.YEARLESS}")
             )
-        if self.layout.end and self.layout.end[0] in map(_index, batch.columns):
+        if self.layout.end and cell(self.layout.end[0]) in batch.columns:
             ends = stamps.split_stamps(batch.select(_joined(self.layout.end)).to_series())["time"]
             clock = pl.lit(ends).str.extract(r"(?i)^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)")
             parts = parts.with_columns(time=pl.concat_str("time", clock, separator=" - ", ignore_nulls=True))
@@ -250,14 +272,20 @@ def _whole(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     yield pl.concat(list(batches))
 
 
-def _index(name: str) -> int | None:
-    return int(name[1:]) if name[1:].isdigit() else None
+def _labels(batch: pl.DataFrame, indices: Sequence[int]) -> pl.Series:
+    if not indices:
+        return pl.repeat("", batch.height, eager=True)
+    cells = (pl.col(cell(index)).cast(pl.String).fill_null("") for index in indices)
+    labels = batch.select(pl.concat_str(cells, separator=" ")).to_series()
+    return labels.replace({label: _tidy_label(label) for label in labels.unique()})
 
 
-def _label(index: int | None) -> pl.Expr:
-    """An id that a spreadsheet or a float column has turned into 101.0 is still 101."""
-    text = pl.col(cell(index or 0)).cast(pl.String)
-    return text.str.strip_chars(' \t"\u00a0').str.strip_suffix(".0")
+def _tidy_label(label: str) -> str:
+    """An id that a spreadsheet has turned into 1,001 or 1001.0 is still 1001."""
+    label = clean(label).strip('"')
+    if re.fullmatch(r"[1-9]\d{0,2}([,. ]\d{3})+", label):
+        return re.sub(r"\D", "", label)
+    return re.sub(r"^(\d+)[.,]0$", r"\1", label)
 
 
 def _joined(indices: Sequence[int]) -> pl.Expr:
@@ -265,7 +293,7 @@ def _joined(indices: Sequence[int]) -> pl.Expr:
     if not rest:
         return first
     # A workbook gives a date with a time of zero, and a time with a date of zero.
-    day = first.str.strip_chars().str.replace(r"[ T]00:00(:00)?$", "")
+    day = stamps.respelt(first.str.strip_chars()).str.replace(r"[ T]00:00(:00)?$", "")
     times = [
         time.str.strip_chars()
         .str.replace(r"^1900-01-01[ T]00", "24")
@@ -278,5 +306,8 @@ def _joined(indices: Sequence[int]) -> pl.Expr:
 
 def _stamp_text(layout: Layout) -> pl.Expr:
     if layout.time_pattern:
-        return pl.format(layout.time_pattern, *map(_label, layout.time))
+        parts = (pl.col(cell(index)).cast(pl.String) for index in layout.time)
+        return pl.format(
+            layout.time_pattern, *(part.str.strip_chars().str.strip_suffix(".0") for part in parts)
+        )
     return _joined(layout.time)

@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
 
 from tasks.ingest.findings import Notes, quoted
 
-DateOrder = Literal["day_first", "month_first"]
+DateOrder = Literal["day_first", "month_first", "year_first"]
 
 DAY_S = 86_400
 EPOCH = date(1970, 1, 1)
@@ -63,7 +63,7 @@ def split_stamps(texts: pl.Series) -> pl.DataFrame:
     text = pl.col("text")
     frame = texts.cast(pl.String).str.strip_chars(" \t\"'").to_frame("text")
     if not frame["text"].head(50).str.contains(r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d").all(ignore_nulls=False):
-        frame = frame.select(_respelt(text))
+        frame = frame.select(respelt(text))
     at = text.str.find(r"\d{1,2}:\d\d")
     return frame.select(
         date=pl.when(at.is_null()).then(text).otherwise(text.str.head(at)),
@@ -71,7 +71,7 @@ def split_stamps(texts: pl.Series) -> pl.DataFrame:
     )
 
 
-def _respelt(text: pl.Expr) -> pl.Expr:
+def respelt(text: pl.Expr) -> pl.Expr:
     """In ASCII, with counts of days or seconds as ISO stamps, and times written with a colon."""
     text = (
         text.str.normalize("NFKD")
@@ -132,35 +132,38 @@ def has_ranges(times: pl.Series) -> bool:
 
 
 def date_order(first_dates: Iterable[str], all_dates: Callable[[], Iterable[str]], notes: Notes) -> DateOrder:
-    """Day or month first: the order that gives real dates, or else the one that gives consecutive days."""
-    orders: tuple[DateOrder, DateOrder] = ("day_first", "month_first")
+    """The order that gives real dates, or else the only one that gives consecutive days."""
     if not any(_needs_order(text) for text in first_dates):
         return "day_first"
     texts = sorted({text for text in all_dates() if _needs_order(text)})
-    days = {order: [_day(text, order, False) for text in texts] for order in orders}
-    if days["day_first"] == days["month_first"]:
-        return "day_first"
-    invalid = {order: days[order].count(None) for order in orders}
-    if invalid["day_first"] != invalid["month_first"]:
-        if min(invalid.values()) and _both_orders_occur(days["day_first"], days["month_first"]):
-            notes.doubt(
-                "ambiguous_dates", "some dates have the day first and others the month; export it again"
-            )
-        return min(orders, key=invalid.__getitem__)
-    if all(re.search(r"\d\. ?\d+\.", text) for text in texts):
-        return "day_first"
-    steps = {order: np.diff(sorted({day for day in days[order] if day is not None})) for order in orders}
-    fitting = [order for order in orders if len(steps[order]) and np.median(steps[order]) <= 2]
-    if len(fitting) == 1:
+    days = {order: [_day(text, order, False) for text in texts] for order in get_args(DateOrder)}
+    if _both_orders_occur(days["day_first"], days["month_first"]):
+        notes.doubt("ambiguous_dates", "some dates have the day first and others the month; export it again")
+    fewest = min(each.count(None) for each in days.values())
+    possible: list[DateOrder] = [order for order in days if days[order].count(None) == fewest]
+    # Nobody writes month.day.year.
+    if "day_first" in possible and all(re.search(r"\d\. ?\d+\.", text) for text in texts):
+        possible = [order for order in possible if order != "month_first"]
+    possible = [
+        one for i, one in enumerate(possible) if all(days[one] != days[other] for other in possible[:i])
+    ]
+    fitting = [order for order in possible if _are_consecutive(days[order])]
+    if len(possible) > 1 and len(fitting) == 1:
         message = f"read as `date_order: {fitting[0]}`, since only that makes the days consecutive"
         notes.add("assumed_date_order", "info", f"dates like {quoted(texts[-1].strip())} are {message}")
         return fitting[0]
-    notes.doubt(
-        "ambiguous_dates",
-        f"the date {quoted(texts[-1].strip())} can be read day or month first; set `date_order: day_first` "
-        "or `date_order: month_first`",
-    )
-    return "day_first"
+    if {"day_first", "month_first"} <= set(possible):
+        notes.doubt(
+            "ambiguous_dates",
+            f"the date {quoted(texts[-1].strip())} can be read day or month first; set "
+            "`date_order: day_first` or `date_order: month_first`",
+        )
+    return possible[0]
+
+
+def _are_consecutive(days: list[int | None]) -> bool:
+    steps = np.diff(sorted({day for day in days if day is not None}))
+    return bool(len(steps) and np.median(steps) <= 2)
 
 
 def _both_orders_occur(day_first: list[int | None], month_first: list[int | None]) -> bool:
@@ -182,7 +185,7 @@ def _day(text: str, order: DateOrder, yearless: bool) -> int | None:
     months = [month for word in words if (month := _MONTH_OF.get(word[:4]) or _MONTH_OF.get(word[:3]))]
     if any(len(number) > 4 for number in numbers) or len(words) > 3:
         return None
-    if len(numbers) == 3 and len(numbers[0]) == 4:
+    if len(numbers) == 3 and (len(numbers[0]) == 4 or (order == "year_first" and len(numbers[2]) < 4)):
         year, month, day = map(int, numbers)
     elif len(numbers) == 3:
         day, month, year = map(int, numbers)

@@ -10,6 +10,7 @@ from functools import partial
 
 import polars as pl
 
+from ecgames.study.data import DataSource
 from tasks.ingest.files import unreadable
 from tasks.ingest.findings import Notes, quoted, some_of
 from tasks.ingest.header import SAMPLE_LINES, Header, clean, find_header
@@ -48,21 +49,22 @@ def cell(index: int) -> str:
     return f"c{index}"
 
 
-def open_table(notes: Notes, sheet: str | None = None) -> Table:
+def open_table(source: DataSource, notes: Notes) -> Table:
     try:
         with notes.path.open("rb") as stream:
             magic = stream.read(4)
         if magic == b"PAR1":
             return _parquet(notes)
         if magic == b"\xd0\xcf\x11\xe0" or (magic == b"PK\x03\x04" and _is_workbook(notes)):
-            return _workbook(notes, sheet)
+            return _workbook(notes, source.sheet)
     except (OSError, zipfile.BadZipFile, pl.exceptions.PolarsError) as error:
         raise unreadable(notes.path, error) from error
-    first_chunk = next(line_chunks(notes), b"")
+    chunks = partial(line_chunks, notes, source.encoding)
+    first_chunk = next(chunks(), b"")
     header = find_header(_top_lines(first_chunk))
     if header is None:
         raise notes.refusal(_NO_READINGS if first_chunk.strip() else "is empty; export it again")
-    batches = partial(_text_batches, lambda: line_chunks(notes), header, notes)
+    batches = partial(_text_batches, chunks, header, notes)
     return Table(header.names, header.preamble, header.sample, header.separator, batches)
 
 

@@ -3,16 +3,18 @@
 import codecs
 import contextlib
 import gzip
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from typing import IO
 
 from tasks.ingest.files import MAX_FILE_BYTES, unreadable
-from tasks.ingest.findings import Notes
+from tasks.ingest.findings import Notes, quoted
 
 CHUNK_BYTES = 16 * 2**20
 
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -21,11 +23,11 @@ _MARKS = (
 )
 
 
-def line_chunks(notes: Notes) -> Iterator[bytes]:
+def line_chunks(notes: Notes, encoding: str | None) -> Iterator[bytes]:
     """Each chunk ends with a line feed, the only line end left."""
     rest = b""
     try:
-        for block in _blocks(notes):
+        for block in _blocks(notes, encoding):
             text = rest + block
             # A final carriage return may be half of a Windows line end.
             cut = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
@@ -42,11 +44,11 @@ def line_chunks(notes: Notes) -> Iterator[bytes]:
         yield _tidy(rest + b"\n", notes)
 
 
-def _blocks(notes: Notes) -> Iterator[bytes]:
+def _blocks(notes: Notes, encoding: str | None) -> Iterator[bytes]:
     with _unpacked(notes) as stream:
         block = stream.read(CHUNK_BYTES)
-        encoding = _wide_encoding(block)
-        if encoding is None and b"\0" in block[:4096]:
+        encoding = _wide_encoding(block) or encoding
+        if encoding is None and len(re.findall(rb"[\0-\x08]", block[:4096])) > 0.02 * len(block[:4096]):
             raise notes.refusal("is not a table; save it as CSV, Parquet or xlsx")
         decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
         size_bytes = 0
@@ -99,8 +101,12 @@ def _tidy(lines: bytes, notes: Notes) -> bytes:
     try:
         lines.decode()
     except UnicodeDecodeError:
-        notes.add(
-            "encoding", "info", "not UTF-8, so read as Windows-1252; if names look wrong, save as UTF-8"
-        )
-        return lines.decode("cp1252", errors="replace").encode()
+        # Western words seldom have four accents in a row, but other scripts look so throughout.
+        if foreign := re.search(rb"[\x80-\xff]{4}|([\x81-\x9f].){3}", lines):
+            word = quoted(foreign[0].decode("cp1252", "replace"))
+            notes.doubt("encoding", f"is not UTF-8 (it has {word}); set `encoding`, or save it as UTF-8")
+        else:
+            notes.add("encoding", "info", "is not UTF-8, and is read as Windows-1252; else set `encoding`")
+        # Byte by byte, since a file edited on two systems can hold both.
+        return lines.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
     return lines

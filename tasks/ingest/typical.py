@@ -27,7 +27,7 @@ def own_zone(trace: Trace) -> str:
 
 
 def one_year(trace: Trace, year: int | None) -> Trace:
-    """`year`, or of a longer series its first whole calendar year, or failing that its first twelve months."""
+    """`year`, or of a longer series its first whole calendar year, or else its first twelve months."""
     zone = own_zone(trace)
     first, last = local_day(zone, trace.first_s), local_day(zone, trace.end_s - 1)
     if year is None and trace.end_s - trace.first_s <= 367 * DAY_S:
@@ -36,7 +36,8 @@ def one_year(trace: Trace, year: int | None) -> Trace:
     start_s, end_s = (midnight_s(zone, date(each, 1, 1)) for each in (whole, whole + 1))
     if year and not first.year <= year <= last.year:
         raise InputError(f"{trace.file}: `year` is {year}, but {trace.label} runs from {first} to {last}")
-    if year is None and end_s > trace.end_s:
+    # Hours that the year lacks at its start are taken from the start of the next.
+    if (year is None and end_s > trace.end_s) or 0 < trace.first_s - start_s < DAY_S:
         start_s, end_s = trace.first_s, trace.first_s + 366 * DAY_S
     start, stop = (max(0, (time_s - trace.first_s) // trace.step_s) for time_s in (start_s, end_s))
     return replace(

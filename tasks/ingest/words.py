@@ -5,6 +5,16 @@ import unicodedata
 
 from tasks.ingest.layout import Quantity
 
+
+def word_set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+TOTAL = (
+    r"(?i)^\W*(grand |sub-?)?"
+    r"(totals?|totaal|sum|summe|somme|gesamt\w*|average|mean|min(imum)?|max(imum)?)\b"
+)
+
 # In order of precedence: an `import price` is a price, and `grid import` an import.
 _QUANTITY_WORDS: dict[Quantity, str] = {
     "price": "price prices tariff rate preis prix prijs precio",
@@ -14,19 +24,17 @@ _QUANTITY_WORDS: dict[Quantity, str] = {
     "pv": "pv solar gen generation generated production produced yield erzeugung productie opwek",
     "demand": "demand load use usage used consumption consumed verbrauch verbruik consommation consumo",
 }
-_FILLER = frozenset(
+_FILLER = word_set(
     "value values val wert waarde valeur energy energie power leistung electricity electric electrical elec "
-    "reading readings meter metered output data amount quantity volume active total mean avg average household "
-    "interval register cumulative counter index zahlerstand meterstand from to of the per in day ahead spot "
-    "hourly ac general column".split()
+    "reading readings meter metered output data amount quantity volume active total mean avg average "
+    "household interval register cumulative counter index zahlerstand meterstand from to of the per in day "
+    "ahead spot hourly ac general column"
 )
-_RUNNING_TOTAL = frozenset(
-    "cumulative cum counter register index reading zahlerstand meterstand stand".split()
-)
-_OTHER = frozenset(
-    "temp temperature temperatur humidity voltage volt volts current frequency irradiance ghi dni dhi wind gas "
-    "water cost costs charge kosten reactive kvarh kvar kva soc status quality flag flags note notes comment "
-    "comments remark remarks estimated co2 unnamed weekday dayofweek duration lat lon latitude longitude".split()
+_RUNNING_TOTAL = word_set("cumulative cum counter register index reading zahlerstand meterstand stand")
+_OTHER = word_set(
+    "temp temperature temperatur humidity voltage volt volts current frequency irradiance ghi dni dhi wind "
+    "water cost costs charge kosten kvarh kvar kva soc status quality flag flags note notes comment comments "
+    "remark remarks estimated co2 unnamed weekday dayofweek duration lat lon latitude longitude"
 )
 _OTHER_UNIT = re.compile(
     r"(?i)[°º]|[(\[]\s*(%|v|a|hz|c|f|k?w/m2|m3|m/s|k?varh?|kva|eur|usd|gbp|[€$£]|therms?)\s*[)\]]"
@@ -41,7 +49,7 @@ def words_of(name: str) -> list[str]:
 
 def quantity_of(name: str) -> Quantity | None:
     words = set(words_of(name))
-    if words & {"gas", "water", "reactive", "self"}:
+    if names_other_energy(name) or "water" in words:
         return None
     return next((quantity for quantity, known in _QUANTITY_WORDS.items() if words & set(known.split())), None)
 
@@ -58,6 +66,10 @@ def owner_of(name: str) -> str:
 
 def names_running_total(name: str) -> bool:
     return bool(_RUNNING_TOTAL.intersection(words_of(name)))
+
+
+def names_other_energy(name: str) -> bool:
+    return bool({"gas", "reactive", "self"}.intersection(words_of(name)))
 
 
 def names_something_else(name: str) -> bool:

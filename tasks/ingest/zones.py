@@ -27,7 +27,8 @@ def offsets_s(zone: str, utc_s: Ints) -> Ints:
         return utc_s
     years = range(day_of(utc_s.min()).year, day_of(utc_s.max()).year + 1)
     changes = np.array([change for year in years for change in _changes(zone, year)], dtype=np.int64)
-    return changes[np.searchsorted(changes[:, 0], utc_s, side="right") - 1, 1]
+    offsets: Ints = changes[np.searchsorted(changes[:, 0], utc_s, side="right") - 1, 1]
+    return offsets
 
 
 def standard_offset_s(zone: str, year: int) -> int:

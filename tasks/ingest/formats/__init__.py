@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from ecgames.study.data import Columns
+from ecgames.study.data import Columns, Format
 from tasks.ingest.findings import Notes
 from tasks.ingest.formats import citylearn, entsoe, ninja, openei, pecan, plain, pvgis
 from tasks.ingest.layout import Layout, Request
@@ -16,7 +16,7 @@ class Reader(Protocol):
 
 
 # Tried in this order. The last takes any table.
-READERS: dict[str, Reader] = {
+READERS: dict[Format, Reader] = {
     "openei": openei,
     "ninja": ninja,
     "pvgis": pvgis,
@@ -30,7 +30,7 @@ READERS: dict[str, Reader] = {
 def describe_table(table: Table, request: Request, notes: Notes) -> tuple[str, Layout]:
     """The table's format and layout. Columns that the study names go before the format's own."""
     source = request.source
-    name = source.format or next(name for name, reader in READERS.items() if reader.recognises(table))
+    name: Format = source.format or next(key for key, reader in READERS.items() if reader.recognises(table))
     if name == "table" or source.columns == Columns():
         return name, READERS[name].layout(table, request, notes)
     if source.columns.time:

@@ -47,7 +47,7 @@ def layout(table: Table, request: Request, notes: Notes) -> Layout:
 
 
 def _count_hours(columns: list[Floats], lines: Ints, notes: Notes) -> Ints:
-    """Each row's start, counted from the first change of month. Hour and weekday show any rows that lack."""
+    """Each row's start, counted from the first change of month. Hour and weekday show missing rows."""
     month, hour = (np.clip(column, -1, 99).astype(np.int64) for column in columns[:2])
     wrong = np.flatnonzero((month < 1) | (month > 12) | (hour < 0) | (hour > 24))
     if len(wrong):
@@ -78,6 +78,6 @@ def _count_hours(columns: list[Floats], lines: Ints, notes: Notes) -> Ints:
             return start_s
         misfits.append(int(fits.argmin()))
     raise notes.refusal(
-        f"line {lines[max(misfits)]}: the month does not follow from the rows before; a CityLearn file has no "
-        "dates, so its rows must be complete and in their first order"
+        f"line {lines[max(misfits)]}: the month does not follow from the rows before; a CityLearn file has "
+        "no dates, so its rows must be complete and in their first order"
     )

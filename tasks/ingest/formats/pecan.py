@@ -14,16 +14,17 @@ _METERS: dict[str, Quantity] = {
     "gen": "pv",
     "solar": "pv_part",
     "solar2": "pv_part",
+    "battery1": "battery",
 }
 _CIRCUIT = re.compile(
-    r"(air|airwindowunit|aquarium|bathroom|battery|bedroom|car|circpump|clotheswasher|clotheswasherdryg"
+    r"(air|airwindowunit|aquarium|bathroom|bedroom|car|circpump|clotheswasher|clotheswasherdryg"
     r"|diningroom|dishwasher|disposal|drye|dryg|freezer|furnace|garage|heater|housefan|icemaker|jacuzzi|kitchen"
     r"|kitchenapp|lightsplugs|livingroom|microwave|office|outsidelightsplugs|oven|pool|poollight|poolpump|pump"
     r"|range|refrigerator|security|sewerpump|shed|sprinkler|sumppump|utilityroom|venthood|waterheater|wellpump"
     r"|winecooler)\d"
 )
 # A web export names a column like `grid (10006) (kw)`.
-_WITH_HOME = re.compile(r"(.*?)[ _]*[( _](\d{2,})\)?")
+_WITH_HOME = re.compile(r"(.*?)[ _]*(?:\(|[ _](?=\d\d))(\d+)\)?")
 
 
 def _named(table: Table) -> list[tuple[str, str | None]]:

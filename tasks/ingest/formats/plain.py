@@ -18,16 +18,23 @@ from tasks.ingest.layout import (
     split_unit,
 )
 from tasks.ingest.numbers import looks_numeric
-from tasks.ingest.rows import MAX_SERIES, TOTAL
+from tasks.ingest.rows import MAX_SERIES
 from tasks.ingest.stamps import DAY_S
 from tasks.ingest.table import Table
-from tasks.ingest.words import names_something_else, owner_of, quantity_of, words_of
+from tasks.ingest.words import (
+    TOTAL,
+    names_other_energy,
+    names_something_else,
+    owner_of,
+    quantity_of,
+    words_of,
+)
 
 # In order of preference, should a table have several.
-_ID_WORDS = (
-    "id dataid lclid meterid ean mpan nmi pod cups meter home house household member series customer building "
-    "site unit apartment flat account device sensor name variable zahler"
-).split()
+_ID_WORDS = words_of(
+    "id dataid lclid meterid ean mpan nmi pod cups meter home house household member series customer "
+    "building site unit apartment flat account device sensor name variable zahler"
+)
 _ID_FILLER = {"id", "no", "nr", "number", "code", "name", "point", "metering"}
 _COUNTERS = {"", "index", "row", "no", "nr", "n", "id", "indexlevel0", "houroftheyear", "week", "period"}
 _CHOSEN: dict[str, Quantity | None] = {
@@ -60,10 +67,11 @@ def layout(table: Table, request: Request, notes: Notes) -> Layout:
     kinds = [index for index in kinds if index not in ids]
     free = [index for index in free if index not in ids + units[:1] + kinds[:1]]
     by_day = _day_channels(table, free) if len(stamps.time) == 1 else []
-    channels = by_day or _named(chosen or _channels(table, free, texts, notes), table, bool(ids))
+    channels = [_as_used(each, request) for each in by_day or chosen or _channels(table, free, texts, notes)]
+    channels = channels if by_day else _named(channels, table, bool(ids))
     if not channels:
         raise notes.refusal(
-            f"none of the columns {some_of(table.names)} holds energy, power or prices; name them with `columns`"
+            f"none of the columns {some_of(table.names)} holds readings; name them with `columns`"
         )
     stated = re.search(r"(?im)^\W*(?:units?|einheit)\b[\s:;,=\"]+([^\s;,\"]+)", table.preamble)
     unit = parse_unit(stated[1]) if stated else None
@@ -110,10 +118,19 @@ def with_chosen_columns(known: Layout, table: Table, request: Request, notes: No
     return replace(known, channels=channels, ids=ids or known.ids)
 
 
+def _as_used(channel: Channel, request: Request) -> Channel:
+    """In a table of prices, `import` and `export` are prices too."""
+    given = parse_unit(request.source.unit or "")
+    are_prices = request.only_prices or (given and given.kind == "price" and channel.quantity is None)
+    if are_prices and channel.unit is None and channel.quantity not in ("demand", "pv"):
+        return replace(channel, quantity="price")
+    return channel
+
+
 def _is_text(table: Table, index: int) -> bool:
     """A column under a unit is one of numbers, however bad they are."""
     return split_unit(table.names[index])[1] is None and table.mostly(
-        index, lambda cell: not looks_numeric(cell)
+        index, lambda cell: not looks_numeric(cell.strip("€$£ "))
     )
 
 
@@ -189,9 +206,11 @@ def _channel(table: Table, index: int) -> Channel:
 def _channels(table: Table, free: list[int], texts: list[int], notes: Notes) -> list[Channel]:
     keys = keys_of(table)
     channels = [
-        _channel(table, index) for index in free if index not in texts and keys[index] not in _COUNTERS
+        channel
+        for channel in (_channel(table, index) for index in free if index not in texts)
+        if not names_other_energy(name := table.names[channel.column])
+        and (channel.unit or not (keys[channel.column] in _COUNTERS or names_something_else(name)))
     ]
-    channels = [each for each in channels if each.unit or not names_something_else(table.names[each.column])]
     # Where the header gives units, a column without one is something else, unless its name says more.
     if any(channel.unit for channel in channels):
         channels = [channel for channel in channels if channel.unit or channel.quantity]
@@ -200,10 +219,10 @@ def _channels(table: Table, free: list[int], texts: list[int], notes: Notes) -> 
         channels = parts
     used = {channel.column for channel in channels}
     left = [index for index in free if index not in used and table.names[index] and table.cells(index)]
-    for severity, group in (("info", set(texts)), ("warning", set(free) - set(texts))):
-        if names := [table.names[index] for index in left if index in group]:
-            message = f"did not read the columns {some_of(names)}; to read them, name them in `columns`"
-            notes.add("ignored_columns", "info" if severity == "info" else "warning", message)
+    if left:
+        names = some_of([table.names[index] for index in left])
+        message = f"did not read the columns {names}; to read one, name it in `columns`"
+        notes.add("ignored_columns", "info" if set(left) <= set(texts) else "warning", message)
     return channels
 
 

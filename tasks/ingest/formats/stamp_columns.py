@@ -9,15 +9,13 @@ from tasks.ingest.findings import Notes, some_of
 from tasks.ingest.layout import Request, keys_of, named_columns
 from tasks.ingest.stamps import YEARLESS, looks_dated
 from tasks.ingest.table import Table
-from tasks.ingest.words import words_of
+from tasks.ingest.words import word_set, words_of
 
 CLOCK = re.compile(r"(?i)(?:(?:1899-12-3\d|1900-01-01) )?(\d\d?):(\d\d)(?::\d\d)?(?![\d/])")
 
-_END = frozenset("end ending ends to until stop bis ende tot eind einde fin he".split())
-_TIME = frozenset(
-    "time date datetime timestamp stamp ts start utc epoch unix zeit datum tijd day from".split()
-)
-_HOUR = frozenset("hour hr he hourending hourbeginning hourofday stunde uur heure".split())
+_END = word_set("end ending ends to until stop bis ende tot eind einde fin he")
+_TIME = word_set("time date datetime timestamp stamp ts start utc epoch unix zeit datum tijd day from")
+_HOUR = word_set("hour hr he hourending hourbeginning hourofday stunde uur heure")
 _ZONE_OF = {
     "cet": "Europe/Brussels",
     "cest": "Europe/Brussels",
@@ -78,8 +76,8 @@ def find_stamps(table: Table, request: Request, notes: Notes) -> Stamps:
         return Stamps(list(calendar.values()), taken, pattern=pattern, yearless="year" not in calendar)
     else:
         raise notes.refusal(
-            f"none of the columns {some_of(table.names)} holds dates; name one with `columns: {{time: ...}}`, "
-            "and write its stamps like 2023-06-01 14:30"
+            f"none of the columns {some_of(table.names)} holds dates; name one with "
+            "`columns: {time: ...}`, and write its stamps like 2023-06-01 14:30"
         )
     names = " ".join(table.names[index] for index in time)
     marks: Literal["start", "end"] | None = "end" if time[-1] in ends else None
@@ -118,7 +116,9 @@ def _stamp(table: Table, dated: list[int], clocks: list[int], ends: list[int], n
 
 
 def _has_times(table: Table, index: int) -> bool:
-    return any(re.search(r"[1-9]\d?:\d\d|:\d?[1-9]|^\d+[.,]\d", cell) for cell in table.cells(index))
+    return any(
+        re.search(r"[1-9]\d?:\d\d|:\d?[1-9]|^\d{5}[.,]\d+$|^\d{10,}", cell) for cell in table.cells(index)
+    )
 
 
 def _counts_time(table: Table, index: int) -> bool:

@@ -47,7 +47,8 @@ class Site:
         height = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * np.cos(
             angle
         )
-        return np.maximum(height, 0)
+        above: Floats = np.maximum(height, 0)
+        return above
 
     def darkness(self) -> Floats:
         return np.clip(1 - 5 * self._sun_height(0), 0, 1)

@@ -1,0 +1,84 @@
+from datetime import UTC, date, datetime
+
+import pandera.errors
+import polars as pl
+import pytest
+
+from ecgames.errors import InputError
+from tasks import contracts
+from tasks.contracts import check_frame
+
+KEYS = {"scenario_id": "s", "day": date(2023, 6, 1)}
+MEMBERS = KEYS | {"member": ["a", "b"]}
+INTERVALS = MEMBERS | {"interval_start": datetime(2023, 6, 1, tzinfo=UTC)}
+IDLE = ("flexible", "charge", "discharge", "soc", "export", "local_in", "local_out", "curtailed")
+KPIS = ("nash_gap", "baseline_cost", "optimal_cost", "peak_kw", "self_consumption", "self_sufficiency")
+GOOD = {
+    "SERIES": {
+        "series": ["a", "b"],
+        "role": ["pv", None],
+        "circuit": None,
+        "interval_start": INTERVALS["interval_start"],
+        "step_minutes": 15,
+        "value": 1.0,
+    },
+    "FORECASTS": INTERVALS
+    | {"demand_forecast_kwh": 1.0, "pv_forecast_kwh": 0.0, "demand_error_kwh": -1.0, "pv_error_kwh": 0.0},
+    "SCHEDULES": INTERVALS
+    | {f"{name}_kwh": -1e-12 for name in IDLE}
+    | {"demand_kwh": 3.0, "pv_kwh": 1.0, "import_kwh": 2.0},
+    "MEMBER_DAYS": MEMBERS | {"bill": -1.0, "baseline_bill": 2.0},
+    "DAILY_KPIS": KEYS
+    | {name: [0.5, None] for name in KPIS}
+    | {"scenario_id": ["s", "t"], "status": ["equilibrium", "skipped"], "cost": [1.0, None]}
+    | {"par": [1 - 1e-12, None], "demand_par": None},
+}
+
+
+@pytest.mark.parametrize("name", GOOD)
+def test_sound_frames_pass_in_any_zone_and_with_more_columns(name):
+    frame = pl.DataFrame(GOOD[name]).with_columns(
+        pl.col(pl.Datetime("us", "UTC")).dt.convert_time_zone("Asia/Tokyo"), mine=1
+    )
+    for each in (frame, frame.clear()):
+        check_frame(getattr(contracts, name), each, "here", unique=True)
+        assert getattr(contracts, name).validate(each).equals(each)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("SERIES", {"value": [1.0, float("inf")]}, r"row 2 \(b\): column value is inf: must be finite"),
+        ("SERIES", {"role": "wind"}, "column role is wind"),
+        ("SERIES", {"value": [1.0, None], "line": [7, 9]}, "line 9.*must not be empty"),
+        ("SERIES", {"series": ["a", "a"], "role": "pv"}, "row 2.*repeats the key"),
+        ("SERIES", {"interval_start": datetime(2023, 6, 1)}, "interval_start must be a time with a zone"),
+        ("FORECASTS", {"pv_forecast_kwh": [0.0, -1e-6]}, r"row 2 \(b, 2023-06-01\).*at least 0"),
+        ("SCHEDULES", {"import_kwh": [2.0, 2.001]}, "row 2.*import_kwh is 2.001.*must balance"),
+        ("SCHEDULES", {"soc_kwh": float("nan")}, "soc_kwh is nan"),
+        ("MEMBER_DAYS", {"bill": "1"}, "bill must be a number"),
+        ("DAILY_KPIS", {"status": "fine"}, "status is fine"),
+        ("DAILY_KPIS", {"status": "approximate"}, "row 2.*must have a cost"),
+        ("DAILY_KPIS", {"self_consumption": 1.01}, "at most 1"),
+        ("DAILY_KPIS", {"duration_h": -1.0}, "duration_h"),
+    ],
+)
+def test_pandera_and_the_quick_check_refuse_the_same(name, change, message):
+    frame = pl.DataFrame(GOOD[name] | change)
+    with pytest.raises(InputError, match=f"here.*{message}"):
+        check_frame(getattr(contracts, name), frame.lazy(), "here", unique=True)
+    with pytest.raises(pandera.errors.SchemaError):
+        getattr(contracts, name).validate(frame)
+
+
+def test_a_missing_column_is_named():
+    with pytest.raises(InputError, match="here: the column bill is missing"):
+        check_frame(contracts.MEMBER_DAYS, pl.DataFrame(GOOD["MEMBER_DAYS"]).drop("bill"), "here")
+
+
+def test_failures_are_capped_and_keys_only_checked_on_request():
+    frame = pl.concat([pl.DataFrame(GOOD["MEMBER_DAYS"])] * 500)
+    check_frame(contracts.MEMBER_DAYS, frame, "here")
+    with pytest.raises(InputError) as refusal:
+        check_frame(contracts.MEMBER_DAYS, frame, "here", unique=True)
+    assert (len(refusal.value.problems), refusal.value.problems[-1]) == (11, "here: and 988 more failures")
