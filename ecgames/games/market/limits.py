@@ -42,36 +42,48 @@ def _when(days: Days, intervals: Bools) -> str:
 
 
 def member_faults(community: Community, days: Days) -> list[str]:
-    """The members who have a plan on none of the days. Days without readings do not count."""
-    timeline, limited = days.timeline, np.isfinite(community.connection_kw)
-    if not (limited.any() or community.batteries.self_discharge_per_h.any()):
+    """Why none of the days has a plan, if so. Days that are ruled out anyway do not count."""
+    timeline, limit_kw = days.timeline, community.connection_kw
+    leaks = community.batteries.self_discharge_per_h > 0
+    if not (np.isfinite(limit_kw).any() or leaks.any()):
         return []
-    net_kwh = days.forecast.demand_kwh - days.forecast.pv_kwh
+    plain_kw = _plain_peak_kw(community, days)
+    usable = np.flatnonzero(np.isfinite(plain_kw).all(axis=0))
+    if not usable.size:
+        return []
+    one_of_each_length = usable[np.unique(timeline.daily_sum(days.duration_h)[usable], return_index=True)[1]]
+    drained = np.all([_drains(community, days.day(index).duration_h) for index in one_of_each_length], axis=0)
+    if drained.any():
+        return _describe(community, drained, np.zeros(community.size), "")
+
+    needed_kw = plain_kw[:, usable]
+    doubtful = _exceeds(np.where(leaks[:, None], np.inf, needed_kw), limit_kw[:, None])
+    for column in np.argsort(doubtful.sum(axis=0), kind="stable"):  # the likeliest day first
+        day = days.day(usable[column])
+        members = doubtful[:, column] & ~_drains(community, day.duration_h)
+        needed_kw[members, column] = _least_peak_kw(community, day, members)
+        if not _exceeds(needed_kw[:, column], limit_kw).any():
+            return []
+    if faults := _describe(community, drained, needed_kw.min(axis=1), " even on its easiest day"):
+        return faults
+    best = _exceeds(needed_kw, limit_kw[:, None]).sum(axis=0).argmin()
+    when = f" on {timeline.day(usable[best])} (no day suits every member, and this one comes nearest)"
+    return _describe(community, drained, needed_kw[:, best], when)
+
+
+def _plain_peak_kw(community: Community, days: Days) -> Floats:
+    """(member, day): the peak with an idle battery and evenly spread appliances.
+
+    NaN without readings, or where a window cannot hold its appliance's energy.
+    """
+    timeline = days.timeline
     room_kwh = timeline.daily_sum(days.appliance_cap_kwh)
-    usable = np.isfinite(timeline.daily_sum(net_kwh)).all(axis=0)
-    usable &= (days.appliance_kwh <= room_kwh + _SLACK_KWH).all(axis=0)
-    if not usable.any():
-        return []
-
-    lengths_h = timeline.daily_sum(days.duration_h)
-    one_of_each = np.flatnonzero(usable)[np.unique(lengths_h[usable], return_index=True)[1]]
-    drained = np.all([_drains(community, days.day(index).duration_h) for index in one_of_each], axis=0)
-
-    # Most members show at once that some day works: with an idle battery and evenly spread appliances.
     share = days.appliance_kwh / np.where(room_kwh > 0, room_kwh, 1.0)
-    np.add.at(
-        net_kwh, community.appliances.owner, share[:, timeline.day_of_interval] * days.appliance_cap_kwh
-    )
-    plain_kw = timeline.daily_max(net_kwh / days.duration_h)[:, usable]
-    needed_kw = np.where(community.batteries.self_discharge_per_h > 0, np.inf, plain_kw.min(axis=1))
-    for index in np.flatnonzero(usable).tolist():
-        doubtful = ~drained & _exceeds(needed_kw, community.connection_kw)
-        if not doubtful.any():
-            break
-        day = days.day(index)
-        doubtful &= ~_drains(community, day.duration_h)
-        needed_kw[doubtful] = np.minimum(needed_kw[doubtful], _least_peak_kw(community, day, doubtful))
-    return _describe(community, drained, needed_kw, " even on its easiest day")
+    share[days.appliance_kwh > room_kwh + _SLACK_KWH] = np.nan
+    net_kwh = days.forecast.demand_kwh - days.forecast.pv_kwh
+    for index, owner in enumerate(community.appliances.owner):
+        net_kwh[owner] += share[index, timeline.day_of_interval] * days.appliance_cap_kwh[index]
+    return timeline.daily_max(net_kwh / days.duration_h)
 
 
 def day_faults(community: Community, day: Days) -> list[str]:

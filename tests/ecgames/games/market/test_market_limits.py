@@ -65,6 +65,14 @@ def test_a_day_without_readings_does_not_excuse_a_connection_that_never_works():
     assert "needs 5 kW for its demand even on its easiest day" in refusal(homes)
 
 
+def test_connections_that_never_work_on_the_same_day_are_refused():
+    homes = {
+        "a": {"demand": np.r_[hours(h8=5), hours()], "connection_kw": 3},
+        "b": {"demand": np.r_[hours(), hours(h8=4)], "connection_kw": 3},
+    }
+    assert "member a needs 5 kW for its demand on 2023-06-05 (no day suits every member" in refusal(homes)
+
+
 def test_many_members_without_a_plan_are_counted():
     message = refusal(dict.fromkeys("abcdefg", PLAIN["a"] | {"connection_kw": 0.5}))
     assert message.count("connection_kw") == 5
