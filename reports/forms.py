@@ -17,6 +17,7 @@ from reports.style import COLOUR_NAMES
 from reports.svg import rename_ids
 
 _TEMPLATES = Path(__file__).parent / "templates"
+_TYPST_MEMORY = 11  # typst keeps a layout until this many documents have not used it
 
 
 def _numbered(report: Report) -> dict[str, Any]:
@@ -52,10 +53,10 @@ def html(report: Report) -> bytes:
 
 
 def pdf(report: Report) -> bytes:
-    document = typst.compile(
-        str(_TEMPLATES / "report.typ"),
-        font_paths=[str(Path(matplotlib.get_data_path(), "fonts", "ttf"))],
-        sys_inputs={"report": json.dumps(_numbered(report))},
-    )
+    fonts = typst.Fonts(font_paths=[str(Path(matplotlib.get_data_path(), "fonts", "ttf"))])
+    inputs = {"report": json.dumps(_numbered(report))}
+    document = typst.compile(str(_TEMPLATES / "report.typ"), font_paths=fonts, sys_inputs=inputs)
+    for _ in range(_TYPST_MEMORY):  # or each of a warehouse's reports would leave 60 MB behind
+        typst.compile(b"", font_paths=fonts)
     assert isinstance(document, bytes)
     return document

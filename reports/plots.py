@@ -21,6 +21,7 @@ from reports.svg import to_svg
 
 _SIZES_PT = {2: (345, 190), 3: (230, 165)}
 _HEAT = LinearSegmentedColormap.from_list("load", ["#fdf8e1", "#a9d6b8", "#3f9fba", "#1f4f94", "#111a40"])
+_FILL = 0.55
 _MARKS = {
     "o": '<circle cx="13" cy="6" r="3"',
     "s": '<path d="M10 3h6v6h-6z"',
@@ -35,6 +36,8 @@ def legend(label: str, pen: Pen, shape: Literal["line", "marked", "mark", "box"]
     line = f'<path d="M0 6h26" style="stroke: {pen.colour}; stroke-width: 1.8; stroke-dasharray: {dashes}"/>'
     mark = f'{_MARKS[pen.marker]} style="fill: {pen.colour}"/>'
     box = f'<path d="M8 1h16v10h-16z" style="fill: {pen.colour}"/>'
+    if pen.filled:
+        line = f'<path d="M2 1h22v10h-22z" style="fill: {pen.colour}; fill-opacity: {_FILL}"/>'
     body = {"line": line, "marked": line + mark, "mark": mark, "box": box}[shape]
     return LegendEntry(label, f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 26 12">{body}</svg>')
 
@@ -77,6 +80,14 @@ def day_ticks(first: date, last: date) -> Ticks:
     return [day.toordinal() for day in shown], [named[day] for day in shown]
 
 
+def not_too_narrow(low: float, high: float) -> tuple[float, float]:
+    """A range that does not magnify rounding."""
+    if high - low >= 1e-5 * max(abs(low), abs(high), 1e-2):
+        return low, high
+    half = max(0.05 * abs(high), 0.01)
+    return low - half, high + half
+
+
 def _room_pt(count: int, columns: int) -> float:
     return (_SIZES_PT[columns][0] - 48) / count
 
@@ -92,6 +103,10 @@ def names_fit(names: Sequence[str], columns: int) -> bool:
         len(lines) <= 3 and all(text_width_pt(line) <= room_pt for line in lines)
         for lines in _wrapped(names, columns)
     )
+
+
+def rows_fit(names: Sequence[str], columns: int) -> bool:
+    return len(names) <= 10 and max(map(text_width_pt, names)) <= 0.42 * _SIZES_PT[columns][0]
 
 
 @dataclass
@@ -125,6 +140,9 @@ class Plot:
         return axes
 
     def line(self, x: ArrayLike, y: ArrayLike, pen: Pen, marked: bool = False, width_pt: float = 1.6) -> None:
+        if pen.filled:
+            self.axes.fill_between(x, 0, np.asarray(y, dtype=float), color=pen.colour, alpha=_FILL, lw=0)
+            return
         style: Any = (0, pen.dashes) if pen.dashes else "-"
         self.axes.plot(x, np.asarray(y, dtype=float), color=pen.colour, ls=style, lw=width_pt, marker="")
         if marked:
@@ -141,9 +159,14 @@ class Plot:
         low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
         self.axes.fill_between(x, low, high, color=pen.colour, alpha=0.18, lw=0)
 
-    def whiskers(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, pen: Pen) -> None:
-        low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
-        self.axes.vlines(x, low, high, color=pen.colour, alpha=0.35, lw=4)
+    def ranges(self, places: Floats, low: Floats, middle: Floats, high: Floats, pen: Pen) -> None:
+        """After `name_places` or `name_rows`."""
+        if self._grid == "x":
+            self.axes.hlines(-places, low, high, color=pen.colour, alpha=0.35, lw=4)
+            self.dots(middle, -places, pen, 6.5)
+        else:
+            self.axes.vlines(places, low, high, color=pen.colour, alpha=0.35, lw=4)
+            self.dots(places, middle, pen, 6.5)
 
     def bars(self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 0.8) -> None:
         """One outline for all of them: thousands of bars cost no more than a few."""
@@ -152,11 +175,15 @@ class Plot:
         self.axes.fill(corners_x, (y[:, None] * np.array([0, 1, 1, 0])).ravel(), color=colour, lw=0)
 
     def named_bars(self, names: Sequence[str], values: Sequence[float], colours: Sequence[str]) -> None:
-        """Lying bars, the first on top."""
-        places = -np.arange(len(names))
-        self.axes.barh(places, values, 0.62, color=colours, lw=0).patches[0].sticky_edges.x.clear()
-        self.axes.set_ylim(min(places[-1], -3) - 0.6, 0.6)
-        self.y_ticks, self._grid = (places.tolist(), [words.shortened(name, 26) for name in names]), "x"
+        self.name_rows(names)
+        self.axes.use_sticky_edges = False
+        self.axes.barh(-np.arange(len(names)), values, 0.62, color=colours, lw=0)
+
+    def name_rows(self, names: Sequence[str]) -> None:
+        """Words down the side, at 0, -1, ... They should fit: see `rows_fit`."""
+        self.axes.set_ylim(0.4 - len(names), 0.6)
+        self.axes.margins(x=0.07)
+        self.y_ticks, self._grid = (range(0, -len(names), -1), names), "x"
 
     def name_places(self, names: Sequence[str]) -> None:
         """Words along x, at 0, 1, ... They should fit: see `names_fit`."""
@@ -166,7 +193,7 @@ class Plot:
         self.axes.set_xlim(-0.5, len(names) - 0.5)
 
     def include_zero(self) -> None:
-        self.axes.update_datalim([(0, 0)], updatex=False)
+        self.axes.update_datalim([(0, 0)], updatex=self._grid == "x", updatey=self._grid != "x")
 
     def heat(self, values: Floats, first: date, limits: tuple[float, float]) -> None:
         """`values` is (time of day, day). The scale stands on the right."""
@@ -189,14 +216,19 @@ class Plot:
     def panel(self) -> Panel:
         axes, (width_pt, height_pt) = self.axes, self._size_pt
         axes.autoscale_view()
-        low, high = axes.get_ylim()
-        if high - low < 1e-5 * max(abs(low), abs(high), 1e-2):  # do not magnify rounding
-            half = max(0.05 * abs(high), 0.01)
-            low, high = axes.set_ylim(low - half, high + half)
+        low, high = axes.set_ylim(not_too_narrow(*axes.get_ylim()))
+        if self._grid == "x":
+            axes.set_xlim(not_too_narrow(*axes.get_xlim()))
         y_ticks = self.y_ticks or _number_ticks(low, high, 6, self.whole_y)
         left_pt = 8 + max([18, *map(text_width_pt, y_ticks[1])])
-        most = int((width_pt - left_pt) / 45)
+        most = max(3, int((width_pt - left_pt) / 40))
         x_ticks = self.x_ticks or _number_ticks(*axes.get_xlim(), most, self.whole_x)
+        if not self.x_ticks:
+            widest_pt = max(map(text_width_pt, x_ticks[1]), default=0)
+            stride = 1 + int(len(x_ticks[1]) * (widest_pt + 6) / (width_pt - left_pt))
+            first = x_ticks[0].index(0) % stride if 0 in x_ticks[0] else 0
+            x_ticks = (x_ticks[0][first::stride], x_ticks[1][first::stride])
+            self._right_pt = max(self._right_pt, widest_pt / 2)
         line_count = max((name.count("\n") + 1 for name in x_ticks[1]), default=1)
         bottom_pt = 8 + 1.25 * FONT_PT * line_count + 15 * bool(self.x_label)
         inner_pt = width_pt - left_pt - self._right_pt

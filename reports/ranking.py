@@ -6,6 +6,8 @@ from collections.abc import Hashable
 from reports import words
 from reports.study import SAME_SHARE, Scenario, Study, grouped, pooled_share
 
+_SAME_DEMAND = 1e-4
+
 
 def _circumstances(study: Study) -> list[list[Hashable]]:
     """For each value of each key, the part that is not a rule of the game.
@@ -73,7 +75,7 @@ def _verdict(study: Study, groups: list[list[Scenario]], rules: list[int]) -> st
         if len(won) < len(rivals)
         for one in won
     )
-    ranks = [f"{name} in {count:,}" for name, count in wins.most_common()]
+    ranks = [f"{name} in {'all ' * (count == len(groups))}{count:,}" for name, count in wins.most_common()]
     shared = wins.total() > len(groups) - ties
     return (
         f"The study holds {len(groups):,} comparisons of {names} with all else equal. The cost is lowest"
@@ -101,16 +103,23 @@ def which_does_best(study: Study) -> str:
             f"Scenarios that differ in {words.listed(others)} describe different circumstances rather than "
             "rival designs, and each saving is against the scenario's own baseline."
         )
-    return " ".join(sentences + _extremes(study))
+    return " ".join(sentences + _extremes(study, with_cost=rules != study.varied_but_seed))
 
 
-def _extremes(study: Study) -> list[str]:
-    """Where the cost and the peak are lowest, if the scenarios cover the same days."""
+def _extremes(study: Study, with_cost: bool) -> list[str]:
+    """Where the cost and the peak are lowest, if the scenarios serve the same demand on the same days."""
     if study.about["periods"] > 1:
         return ["They cover different periods, so their totals are not compared."]
+
+    def mean_of(name: str) -> list[float]:
+        return [sum(one.common[name] for one in variant) / len(variant) for variant in study.variants]
+
+    demands_kwh = [a + b for a, b in zip(mean_of("demand_kwh"), mean_of("flexible_kwh"), strict=True)]
+    if max(demands_kwh) > (1 + _SAME_DEMAND) * min(demands_kwh):
+        return ["They serve different demand, so their totals are not compared."]
     sentences = []
-    for name, noun in (("cost", "cost"), ("peak_kw", "peak")):
-        means = [sum(one.common[name] for one in variant) / len(variant) for variant in study.variants]
+    for name, noun in (("cost", "cost"), ("peak_kw", "peak"))[not with_cost :]:
+        means = mean_of(name)
         least = min(means)
         lowest = [variant for variant, mean in zip(study.variants, means, strict=True) if _close(mean, least)]
         if len(lowest) == len(means):
@@ -147,19 +156,16 @@ def range_of_savings(study: Study) -> str:
 
 
 def why_featured(study: Study) -> str:
-    """Why the report shows this scenario in detail."""
-    if len(study.scenarios) == 1:
-        return ""
-    featured = study.featured
-    start = f"The details in this report are those of scenario {featured.number}"
+    """A clause that keeps the scenario shown in detail from being taken for a typical one."""
     if len(study.compared) < 2:
-        return f"{start}, as no other has enough days to compare with it."
-    seed = "the middle seed by saving"
+        return "which has the most days with results"
     if len(study.variants) == 1:
-        return f"{start}, {seed}."
+        return "the middle seed"
     if len(study.leading) == len(study.variants):
-        return f"{start}, {f'{seed} of ' * study.has_seeds}the first of settings that all save alike."
-    merit = "largest saving" if pooled_share(study.leading[0]) > 0 else "smallest loss"
-    tied = f", tied with {words.counted(len(study.leading) - 1, 'other')}" * (len(study.leading) > 1)
-    which = f"{seed} of the settings with" if study.has_seeds else "which has"
-    return f"{start}, {which} the {merit} as a share of its baseline{tied}."
+        return "a middle seed" * study.has_seeds
+    verb = "save the largest share" if pooled_share(study.leading[0]) > 0 else "lose the smallest share"
+    if study.has_seeds:
+        return f"the middle seed of {'the ' * (len(study.leading) == 1)}settings that {verb}"
+    if len(study.leading) > 1:
+        return f"one of {len(study.leading):,} that {verb}"
+    return "which " + verb.replace(" ", "s ", 1)

@@ -28,6 +28,8 @@ _FIGURES = (
     "mean_par_cut",
     "self_consumption",
     "self_sufficiency",
+    "demand_kwh",
+    "flexible_kwh",
 )
 _RESULTS = f"""
         select position + 1 as scenario, scenario_id, parameters,
@@ -48,6 +50,7 @@ _ON_COMMON_DAYS = f"""
         from eligible join daily_kpis as d using (scenario_id)
             join common_days using (first_day, last_day, day)
         group by position, scenario_id"""
+WITHOUT_SEED = """json_merge_patch(parameters, '{"seed": 0}')"""
 Item = TypeVar("Item")
 
 
@@ -79,6 +82,10 @@ def pooled_share(scenarios: Sequence[Scenario]) -> float:
     return float(sum(one.common["saving"] for one in scenarios) / whole) if whole > 1e-6 else 0.0
 
 
+def _middle(seeds: Sequence[Scenario]) -> Scenario:
+    return sorted(seeds, key=lambda one: one.common["saving_share"] or 0)[(len(seeds) - 1) // 2]
+
+
 @dataclass
 class Study:
     name: str
@@ -108,7 +115,7 @@ class Study:
     @cached_property
     def variants(self) -> list[list[Scenario]]:
         """The compared scenarios, with those together that differ only in their seed."""
-        return grouped(self.compared, lambda one: tuple(one.choice[p] for p in self.varied_but_seed))
+        return grouped(self.compared, self.variant_of)
 
     @cached_property
     def leading(self) -> list[list[Scenario]]:
@@ -122,29 +129,39 @@ class Study:
         """The one shown in detail. Among seeds it is the middle one, for the best is only the luckiest."""
         if not self.leading:
             return max(self.scenarios, key=lambda one: one.days)
-        seeds = sorted(self.leading[0], key=lambda one: one.common["saving_share"] or 0)
-        return seeds[(len(seeds) - 1) // 2]
+        return _middle(self.leading[0])
 
     @cached_property
     def listed(self) -> list[Scenario]:
-        """Those that get a row in tables: all, or both ends of the ranking and some of each game."""
+        """Those that get a row in tables: all, or else the middle seeds of the variants that fit."""
         if len(self.scenarios) <= MOST_LISTED:
             return list(self.scenarios)
-        ranked = sorted(self.compared, key=lambda one: -(one.common["saving_share"] or 0))
-        of_each_game = [group[0] for group in grouped(ranked, lambda one: one.game)]
-        chosen = (*ranked[:ENDS_LISTED], *ranked[-ENDS_LISTED:], *of_each_game, self.featured)
-        return [self.scenario(number) for number in sorted({one.number for one in chosen})]
+        ranked = sorted(self.variants, key=pooled_share, reverse=True)
+        if len(ranked) > MOST_LISTED:
+            of_each_game = [group[0] for group in grouped(ranked, lambda variant: variant[0].game)]
+            ranked = [*ranked[:ENDS_LISTED], *ranked[-ENDS_LISTED:], *of_each_game]
+        numbers = {self.featured.number, *(_middle(variant).number for variant in ranked)}
+        return [self.scenario(number) for number in sorted(numbers)]
 
-    @property
-    def rows_note(self) -> str:
-        """For a table with a row for each listed scenario."""
+    def rows_note(self, pools_seeds: bool = False) -> str:
+        """For a table with a row for each listed scenario, or for each with all its seeds."""
         notes = []
-        if len(self.listed) < len(self.scenarios):
+        if len(self.variants) > MOST_LISTED:
             notes.append(
-                f"Of {len(self.scenarios):,} scenarios, the report lists the {ENDS_LISTED} with the largest "
-                f"saving, the {ENDS_LISTED} with the smallest, and those that it shows in detail."
+                f"Of {len(self.variants):,} {'settings' if self.has_seeds else 'scenarios'}, the report lists "
+                f"the {ENDS_LISTED} with the largest saving, the {ENDS_LISTED} with the smallest, and those "
+                "that it shows in detail."
             )
-        if any(one.own != one.common for one in self.listed if one.days) or self.about["periods"] > 1:
+        is_cut = len(self.listed) < len(self.scenarios)
+        if is_cut and len(self.compared) < len(self.scenarios):
+            notes.append("Scenarios with too few days to compare are not listed.")
+        if self.has_seeds and pools_seeds:
+            notes.append("A row holds the days of all seeds; money is the mean over the seeds.")
+        elif self.has_seeds and is_cut:
+            notes.append("Each setting is shown by its middle seed, by saving.")
+        if self.about["periods"] > 1 or any(
+            one.days not in (0, one.common.get("days")) for one in self.listed
+        ):
             notes.append("Each row covers its own days: do not compare totals over different days.")
         return " ".join(notes)
 
@@ -161,6 +178,9 @@ class Study:
             text += f" That leaves out {words.counted(left_out, 'scenario')} with too few days."
         return text
 
+    def variant_of(self, scenario: Scenario) -> tuple[int, ...]:
+        return tuple(scenario.choice[place] for place in self.varied_but_seed)
+
     def scenario(self, number: int) -> Scenario:
         return self.scenarios[number - 1]
 
@@ -175,9 +195,9 @@ class Study:
         """As in `scenario 2 (billing: vcg)`."""
         return f"scenario {scenario.number}" + (f" ({self.settings(scenario)})" if self.varied else "")
 
-    def of(self, scenario: Scenario) -> str:
-        """The end of a caption."""
-        return f", scenario {scenario.number}" if len(self.scenarios) > 1 else ""
+    def of(self, scenario: Scenario, link: str = ",") -> str:
+        """The end of a caption. Nothing if there is only one scenario."""
+        return f"{link} scenario {scenario.number}" if len(self.scenarios) > 1 else ""
 
     def key_columns(self, places: Sequence[int]) -> list[Shown]:
         """For rows that have a `scenario`."""

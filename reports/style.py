@@ -24,17 +24,21 @@ class Pen:
     colour: str
     dashes: tuple[float, ...] = ()
     marker: str = "o"
+    filled: bool = False  # drawn as the area down to zero
 
 
 GAME = Pen(BLUE)
-BASELINE = Pen(GREY, (3, 1.6), "s")
+BASELINE = Pen(PALE, filled=True)
+GUIDE = Pen(GREY, (3, 1.6))
 SERIES = (GAME, Pen(ORANGE, (4, 1.6), "s"), Pen(GREEN, (1, 1.4), "^"), Pen(PURPLE, (5, 1.4, 1, 1.4), "D"))
+
+
+def _letter_width_em(letter: str) -> float:
+    if letter in "MWmw%" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    return 0.37 if letter in " .,:iljt" else 0.8 if letter.isupper() or letter == "\N{MINUS SIGN}" else 0.64
 
 
 def text_width_pt(text: str) -> float:
     """A generous estimate: the reader's font is not known."""
-    ems = (
-        1.0 if unicodedata.east_asian_width(letter) in "WF" else 0.35 if letter in " .,:iljt" else 0.64
-        for letter in text
-    )
-    return FONT_PT * sum(ems)
+    return FONT_PT * sum(map(_letter_width_em, text))

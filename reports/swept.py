@@ -47,6 +47,8 @@ class Swept:
 def _descriptions(values: Sequence[Any]) -> list[str]:
     if not any(isinstance(value, dict | list) for value in values):
         return [words.written(value) for value in values]
+    if all(isinstance(value, dict) and list(value) == ["start", "end"] for value in values):
+        return [f"{value['start']} to {value['end']}" for value in values]
     flat = [words.leaves(value) for value in values]
     shared = {path for path, leaf in flat[0].items() if all(one.get(path, ...) == leaf for one in flat)}
     own = [{path: leaf for path, leaf in one.items() if path not in shared} or one for one in flat]

@@ -6,18 +6,19 @@ import numpy as np
 
 from ecgames.fields import STATUSES
 from reports import ranking, style, words
-from reports.content import Draft, Figure, Text, Tile, Tiles
+from reports.content import Draft, Figure, Panel, Text, Tile, Tiles
 from reports.plots import LOAD_LEGEND, Plot, hour_ticks
 from reports.queries import Asker, Result
 from reports.sections import games, members, trust
-from reports.sections.sweep import kpi_panel
+from reports.sections.sweep import saving_panel
 from reports.study import Study
 
 
 def _headline(study: Study) -> str:
     one = study.featured
     own, days = one.own, words.counted(one.days, "day")
-    start = f"In {study.called(one)}, the members" if len(study.scenarios) > 1 else "The members"
+    where = ", ".join(filter(None, (study.called(one), ranking.why_featured(study))))
+    start = f"In {where}, the members" if len(study.scenarios) > 1 else "The members"
     if max(abs(own["cost"]), abs(own["baseline_cost"])) < 1e-6:
         return f"{start} pay nothing over {days}, with the game or without it. Check the study's prices."
     paid = f"{start} {'pay' if own['cost'] >= 0 else 'earn'} {study.money(abs(own['cost']))} over {days}"
@@ -101,22 +102,41 @@ def _warnings(asker: Asker, study: Study, statuses: Result) -> list[Text]:
     return found + trust.data_warnings(asker)
 
 
+def _against_baseline(study: Study, name: str, title: str, unit: str) -> Panel:
+    plot, own = Plot(title + study.of(study.featured), unit), study.featured.own
+    plot.named_bars(
+        ["Baseline", "With the game"], [own[f"baseline_{name}"], own[name]], [style.PALE, style.BLUE]
+    )
+    return plot.panel()
+
+
 def _overview(study: Study, day: Result) -> Figure:
-    panels, keys, note = [], [], ""
+    notes = []
     if day.rows:
         plot = Plot(f"Net load on the average day{study.of(study.featured)}", "kW", x_ticks=hour_ticks())
         edges_h = np.append(day.floats("hour"), 24)
         plot.steps(edges_h, day.floats("baseline_kw"), style.BASELINE)
         plot.steps(edges_h, day.floats("kw"), style.GAME)
-        plot.include_zero()
-        panels.append(plot.panel())
-        keys = list(LOAD_LEGEND)
-        note = "Net load is the community's import less its export. "
-    if len(study.variants) > 1 and study.featured.own["saving_share"] is not None:
-        panel, explained = kpi_panel(study)
-        panels.append(panel)
-        note += explained
-    return Figure("At a glance", panels, keys, note.strip())
+        load = plot.panel()
+        notes.append("Net load is the community's import less its export.")
+    else:
+        load = _against_baseline(study, "peak_kw", "Peak import", "kW")
+    if len(study.variants) > 1 and all(one.common["saving_share"] is not None for one in study.compared):
+        cost, note = saving_panel(study)
+        notes.append(note)
+    else:
+        cost = _against_baseline(study, "cost", "Cost", study.currency)
+    return Figure("At a glance", [load, cost], LOAD_LEGEND if day.rows else (), " ".join(notes).strip())
+
+
+def _unused_pv(asker: Asker, study: Study) -> str:
+    (row,) = asker.ask(
+        """
+        select pv_kwh > 1e-6 and abs(baseline_net_import_kwh - demand_kwh - flexible_kwh) < 1e-6 as unused
+        from annual_kpis where scenario_id = $id""",
+        id=study.featured.id,
+    ).rows
+    return "It uses none of the PV, so the saving includes the worth of that energy." * bool(row["unused"])
 
 
 def section(asker: Asker, study: Study, statuses: Result, shares: Result) -> Draft:
@@ -134,11 +154,9 @@ def section(asker: Asker, study: Study, statuses: Result, shares: Result) -> Dra
         Text(f"{ranking.range_of_savings(study)} {_headline(study)}".strip(), "lead"),
         _tiles(study),
     ]
-    draft += warnings
-    if day.rows or (len(study.variants) > 1 and one.own["saving_share"] is not None):
-        draft.append(partial(_overview, study, day))
+    draft += [*warnings, partial(_overview, study, day)]
     paragraphs = {
-        "The baseline.": f"In the {one.game} game: {one.baseline}. {ranking.why_featured(study)}",
+        "The baseline.": f"In the {one.game} game: {one.baseline}. {_unused_pv(asker, study)}",
         "Which does best.": ranking.which_does_best(study),
         "Who would be better off alone.": members.who_loses(study, shares),
         "Before you rely on it.": " ".join(

@@ -34,7 +34,7 @@ def _without_twins(asker: Asker, study: Study) -> Draft:
         from daily_kpis where scenario_id = $id""",
         id=study.featured.id,
     ).rows
-    where = study.of(study.featured).replace(", ", " in ")
+    where = study.of(study.featured, " in")
     if errors["demand"] or errors["pv"]:
         text = (
             f"Summed over members and intervals, the forecasts{where} were off by "

@@ -53,7 +53,7 @@ def inefficiency(study: Study, scenario: Scenario, days: Result) -> Figure:
         _by_day("Cost above the planner's", study.currency, days, excess),
         _by_rank("The same, in order", study.currency, "Days, from the largest difference", ranked),
     ]
-    note = "Of the table's scenarios, the one furthest from the planner." * (len(study.scenarios) > 1)
+    note = "For the table's row that is furthest from the planner." * (len(study.variants) > 1)
     return Figure(f"Inefficiency{study.of(scenario)}", panels, note=note)
 
 
@@ -62,19 +62,21 @@ def chances(study: Study, scenario: Scenario, row: Row, days: Result) -> Figure:
     plot, x = Plot("How often a limit was passed", "%"), np.arange(len(names))
     plot.bars(x - 0.17, [100 * row[f"{name}_risk"] for name in names], style.PALE, 0.32)
     plot.bars(x + 0.17, [100 * row[f"{name}_broken_share"] for name in names], style.BLUE, 0.32)
-    plot.name_places([CHANCES[name] for name in names])
-    ticks = day_ticks(days.rows[0]["day"], days.rows[-1]["day"])
-    relaxed = Plot("Relaxed days so far", "count", x_ticks=ticks, whole_y=True)
-    ordinals = np.array([day.toordinal() for day in days.values("day")])
-    relaxed.steps(np.append(ordinals, ordinals[-1] + 1) - 0.5, np.cumsum(days.floats("relaxed")), style.GAME)
-    relaxed.axes.update_datalim([(ordinals[0], 0), (ordinals[0], 1)])
+    plot.name_places([f"{CHANCES[name]}: {words.percent(row[f'{name}_broken_share'])}" for name in names])
+    panels, note = [plot.panel()], "The shares are those of all seeds of these settings." * study.has_seeds
+    if len(days.rows) > 1:
+        ticks = day_ticks(days.rows[0]["day"], days.rows[-1]["day"])
+        relaxed = Plot("Relaxed days so far", "count", x_ticks=ticks, whole_y=True)
+        ordinals = np.array([day.toordinal() for day in days.values("day")])
+        edges = np.append(ordinals, ordinals[-1] + 1) - 0.5
+        relaxed.steps(edges, np.cumsum(days.floats("relaxed")), style.GAME)
+        relaxed.axes.update_datalim([(ordinals[0], 0), (ordinals[0], 1)])
+        panels.append(relaxed.panel())
     keys = [
         legend("Accepted risk", style.Pen(style.PALE), "box"),
         legend("As it happened", style.GAME, "box"),
     ]
-    return Figure(
-        f"Broken limits against their risk{study.of(scenario)}", [plot.panel(), relaxed.panel()], keys
-    )
+    return Figure(f"Broken limits against their risk{study.of(scenario)}", panels, keys, note)
 
 
 def connections(study: Study, scenario: Scenario, days: Result, members: Result) -> Figure:

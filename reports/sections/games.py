@@ -11,7 +11,7 @@ from reports.content import Cell, Draft, Table, Text
 from reports.queries import Asker, Result, Row, select_list
 from reports.sections import game_figures
 from reports.sections.game_figures import CHANCES, COST_PARTS
-from reports.study import Scenario, Study, grouped
+from reports.study import WITHOUT_SEED, Scenario, Study, grouped
 from reports.tables import Shown, table, unit_name
 
 _VIEWS: dict[Level, str] = {"daily": "daily_kpis", "member": "member_days", "interval": "schedules"}
@@ -59,22 +59,31 @@ class _Topics:
         )
 
     def by_scenario(self, title: str, held: str, shown: dict[Shown, str], note: str) -> tuple[Table, Result]:
-        """A row for each scenario, over the days that have a value in the column `held`."""
+        """A row for each scenario with all its seeds, over the days that have a value in `held`."""
         study = self.study
+        group, chosen, columns = "position", "position + 1 in $numbers", study.scenario_columns()
+        if study.has_seeds:
+            group, columns = WITHOUT_SEED, study.key_columns(study.varied_but_seed)
+            chosen = (
+                f"{group} in (\n{' ' * 12}select {group} from scenarios where study = $study and {chosen})"
+            )
+        figures = (
+            f"{sql}{' / count(distinct position)' * (study.has_seeds and one.unit == 'money')} as {one.name}"
+            for one, sql in shown.items()
+        )
         found = self.asker.ask(
             f"""
-        select position + 1 as scenario, count(*) as days,
-            {select_list(f"{sql} as {one.name}" for one, sql in shown.items())}
+        select min(position) + 1 as scenario, count(*) as days,
+            {select_list(figures)}
         from scenarios join daily_kpis as d using (scenario_id)
-        where study = $study and position + 1 in $numbers and d.{held} is not null
-        group by position order by position""",
+        where study = $study and d.{held} is not null and {chosen}
+        group by {group} order by scenario""",
             numbers=sorted(one.number for one in self.holders(held)),
         )
-        columns = [*study.scenario_columns(), Shown("days", "Days", "count"), *shown]
-        marked = study.marked_row(found.values("scenario"))
-        return table(
-            title, found, columns, study.currency, f"{note} {study.rows_note}".strip(), marked
-        ), found
+        columns += [Shown("days", "Days", "count"), *shown]
+        marked = None if study.has_seeds else study.marked_row(found.values("scenario"))
+        note = f"{note} {study.rows_note(pools_seeds=True)}".strip()
+        return table(title, found, columns, study.currency, note, marked), found
 
     def days(self, scenario: Scenario, names: Sequence[str]) -> Result:
         return self.asker.ask(
@@ -112,7 +121,7 @@ def _inefficiency(topics: _Topics) -> Draft:
     }
     note = (
         "The planner works from the same forecasts and from the same battery states as the members, day by "
-        "day, so its cost is no lower bound and the difference can be negative."
+        "day. Under forecast error, or where energy is kept for later days, the difference can be negative."
     )
     listing, found = topics.by_scenario("Cost against a central planner's", "optimal_cost", shown, note)
     worst = max(found.rows, key=lambda row: abs(row["inefficiency"] or 0))
@@ -139,9 +148,14 @@ def _chances(topics: _Topics) -> Draft:
         "the share that the study accepts. On a relaxed day no plan could keep every margin."
     )
     listing, found = topics.by_scenario("Chance constraints", "soc_broken_share", shown, note)
-    drawn = next(row for row in found.rows if row["scenario"] == holders[0].number)
-    days = topics.days(holders[0], ["(status = 'relaxed')::int as relaxed"])
-    return [partial(game_figures.chances, topics.study, holders[0], drawn, days), listing]
+    study, scenario = topics.study, holders[0]
+    drawn = next(
+        row
+        for row in found.rows
+        if study.variant_of(study.scenario(row["scenario"])) == study.variant_of(scenario)
+    )
+    days = topics.days(scenario, ["(status = 'relaxed')::int as relaxed"])
+    return [partial(game_figures.chances, study, scenario, drawn, days), listing]
 
 
 def _connections(topics: _Topics) -> Draft:
@@ -210,7 +224,8 @@ def _own_columns(topics: _Topics, scenario: Scenario) -> Draft:
     known: dict[tuple[str, str], Column] = {}
     selects = []
     for level, view in _VIEWS.items():
-        if not (columns := topics.columns(level)):
+        # The period's inefficiency is a ratio of sums, and has its own table.
+        if not (columns := [one for one in topics.columns(level) if one.name != "inefficiency"]):
             continue
         rows = f"from {view} where scenario_id = $id" + " and member <> 'community'" * (level == "member")
         counts = ", ".join(f'count("{one.name}") as "{one.name}"' for one in columns)
@@ -275,8 +290,10 @@ def caveats(asker: Asker, study: Study) -> list[str]:
         for name, label in CHANCES.items()
         if (broken := row.get(f"{name}_broken_share")) and broken > row[f"{name}_risk"] + _BEYOND_RISK
     ]
+    if row.get("soc_broken_share") is not None and len(study.variants) > 1:
+        found.append("A lower cost can come with more broken limits: see “Inside the game”.")
     if not row["demand_error_kwh"] and not row["pv_error_kwh"]:
-        found.append(f"The plans{study.of(study.featured).replace(', ', ' of ')} rest on perfect forecasts.")
+        found.append(f"The plans{study.of(study.featured, ' of')} rest on perfect forecasts.")
     return found
 
 

@@ -52,17 +52,19 @@ def who_loses(study: Study, shares: Result) -> str:
             f"baseline, by {'up to ' * (losers > 1)}{study.money(-own['least'])}: {words.listed(names)}."
         )
     else:
-        text = f"Nobody: of {members}, none would be better off in the baseline."
+        text = f"none of the {members} would be better off in the baseline."
     if len(study.scenarios) == 1:
-        return text
+        return text[0].upper() + text[1:]
     others = [row for row in shares.rows if row is not own]
-    text = f"In scenario {own['scenario']}, " + text.replace("Nobody: ", "", not losers)
+    text = f"In scenario {own['scenario']}, {text}"
     if not others:
         return text
     listed = " listed" * (len(study.listed) < len(study.scenarios))
     count = sum(row["losers"] > 0 for row in others)
-    rest = words.counted(len(others), f"other{listed} scenario")
-    return f"{text} Somebody is worse off in {f'{count:,}' if count else 'none'} of the {rest}."
+    rest = words.counted(len(others), f"other{listed} scenario").removeprefix("1 ")
+    if not count:
+        return f"{text} Nobody would be in the {rest}."
+    return f"{text} At least one member would be in {f'{count:,} of ' * (count < len(others))}the {rest}."
 
 
 def _figure(study: Study, bills: Result) -> Figure:
@@ -76,13 +78,13 @@ def _figure(study: Study, bills: Result) -> Figure:
     before, after = bills.floats("baseline_bill"), bills.floats("bill")
     pairs = Plot("Bill with the game", study.currency, f"Baseline bill ({study.currency})")
     ends = [min(before.min(), after.min()), max(before.max(), after.max())]
-    pairs.line(ends, ends, style.BASELINE, width_pt=1)
+    pairs.line(ends, ends, style.GUIDE, width_pt=1)
     loses = bills.floats("saving") <= -NOTICEABLE
     keys = []
     for chosen, label, pen in ((~loses, "Not worse off", style.GAME), (loses, "Worse off", style.SERIES[1])):
         pairs.dots(before[chosen], after[chosen], pen, 5 if len(x) < 100 else 3)
         keys += [legend(label, pen, "mark")] * bool(chosen.any())
-    keys.append(legend("The same bill as in the baseline", style.BASELINE))
+    keys.append(legend("The same bill as in the baseline", style.GUIDE))
     return Figure(
         f"How the benefit is spread{study.of(study.featured)}", [ranked.panel(), pairs.panel()], keys
     )
@@ -94,7 +96,7 @@ def _spread(study: Study, bills: Result) -> Text:
     text = (
         f"Against the baseline, {len(gains):,} of {words.counted(len(saving), 'member')} "
         f"{'gains' if len(gains) == 1 else 'gain'} and {losers:,} {'loses' if losers == 1 else 'lose'}"
-        f"{study.of(study.featured).replace(', ', ' in ')}. Savings run from {study.money(saving[-1])} to "
+        f"{study.of(study.featured, ' in')}. Savings run from {study.money(saving[-1])} to "
         f"{study.money(saving[0])}, with a median of {study.money(float(np.median(saving)))}."
     )
     if 1 < (top := len(saving) // 5) < len(gains):
@@ -144,6 +146,6 @@ def section(asker: Asker, study: Study, shares: Result) -> Draft:
         ]
         marked = study.marked_row(shares.values("scenario"))
         draft.append(
-            table("Who gains in each scenario", shares, columns, study.currency, study.rows_note, marked)
+            table("Who gains in each scenario", shares, columns, study.currency, study.rows_note(), marked)
         )
     return draft

@@ -18,7 +18,7 @@ from reports.tables import Shown, table
 
 Loads = dict[str, Any]  # the columns of one scenario's `loads`, in order of time
 _CURVE_POINTS = 400
-_DEMAND, _PV = style.SERIES[3], style.Pen(style.ORANGE, (1, 1))
+_DEMAND, _PV = style.Pen(style.PURPLE, (3, 1)), style.Pen(style.ORANGE, filled=True)
 _BAR_LEGEND = (legend("Baseline", style.Pen(style.PALE), "box"), legend("With the game", style.GAME, "box"))
 _SIDES = (("baseline_grid_kwh", "Baseline", style.BASELINE), ("grid_kwh", "With the game", style.GAME))
 
@@ -146,8 +146,9 @@ def _day_figure(study: Study, loads: Loads, day: np.datetime64, title: str, note
     edges_h = np.append(0, np.cumsum(duration_h))  # hours since midnight: the clock may repeat one
     marks = np.flatnonzero(one["minute"] % 360 == 0)
     ticks = (edges_h[marks].tolist(), [hour_ticks()[1][minute // 360] for minute in one["minute"][marks]])
+    columns = 3 if loads["soc_kwh"].any() else 2
     net, energy, stored = (
-        Plot(name, unit, columns=3, x_ticks=ticks)
+        Plot(name, unit, columns=columns, x_ticks=ticks)
         for name, unit in (("Net load", "kW"), ("Demand and PV", "kW"), ("Energy in the batteries", "kWh"))
     )
     for name, _, pen in _SIDES:
@@ -157,14 +158,14 @@ def _day_figure(study: Study, loads: Loads, day: np.datetime64, title: str, note
     if loads["pv_kwh"].any():
         energy.steps(edges_h, one["pv_kwh"] / duration_h, _PV)
         keys.append(legend("PV", _PV))
-    if loads["soc_kwh"].any():
+    if columns == 3:
         stored.line(edges_h[1:], one["soc_kwh"], style.GAME)
         stored.axes.update_datalim([(0, 0)])
         plots.append(stored)
     for plot in plots:
         plot.include_zero()
     title = f"{title}: {words.day_name(_date(day))}{study.of(study.featured)}"
-    return Figure(title, [plot.panel() for plot in plots], keys, note, columns=3)
+    return Figure(title, [plot.panel() for plot in plots], keys, note, columns)
 
 
 def _days(study: Study, loads: Loads, timezone: str) -> Draft:

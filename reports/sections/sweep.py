@@ -9,9 +9,9 @@ import numpy as np
 from ecgames.arrays import Floats
 from reports import style, words
 from reports.content import Draft, Figure, Panel, Table, Text
-from reports.plots import Plot, legend, names_fit, power_ticks
+from reports.plots import Plot, legend, names_fit, not_too_narrow, power_ticks, rows_fit
 from reports.queries import Asker
-from reports.study import MOST_LISTED, Scenario, Study, grouped
+from reports.study import MOST_LISTED, WITHOUT_SEED, Scenario, Study, grouped, pooled_share
 from reports.swept import Swept, letter
 from reports.tables import Shown, table, unit_name
 
@@ -49,7 +49,7 @@ def _scenario_table(asker: Asker, study: Study) -> Table:
         Shown("self_sufficiency", "Self-suff.", "%"),
     ]
     notes = [
-        study.rows_note,
+        study.rows_note(),
         "PAR is the peak-to-average ratio. Its cut is against raw demand, not against the baseline.",
     ]
     marked = study.marked_row(found.values("scenario"))
@@ -115,7 +115,9 @@ class _Against:
         self.series = [self._points(one) for one in (series if self.separate else [self.study.compared])]
         self.has_ranges = any(len(point) > 1 for points in self.series for point in points)
         self.is_log = self.is_scale and 0 < 100 * min(self.key.values) <= max(self.key.values)
-        self.is_lettered = not self.is_scale and not names_fit(self.key.labels, self.columns)
+        upright = self.is_scale or names_fit(self.key.labels, self.columns)
+        self.is_lying = not upright and rows_fit(self.key.labels, self.columns)
+        self.is_lettered = not upright and not self.is_lying
 
     def _points(self, scenarios: Sequence[Scenario]) -> list[list[Scenario]]:
         points = grouped(scenarios, lambda one: one.choice[self.place])
@@ -128,7 +130,7 @@ class _Against:
     def panel(self, kpi: Shown, title: str = "") -> Panel:
         per_day = kpi.name == "cost" and _per_day(self.study)
         unit = unit_name(kpi.unit, self.study.currency) + " per day" * per_day
-        plot = Plot(title or kpi.label, unit, words.shortened(self.key.name, 32), self.columns)
+        plot = self._empty_plot(title or kpi.label, unit)
         for index, (points, pen) in enumerate(zip(self.series, style.SERIES, strict=False)):
             x = np.array([self._x(point[0]) for point in points])
             low, middle, high = np.transpose([_spread(point, kpi, per_day) for point in points])
@@ -137,19 +139,23 @@ class _Against:
                 plot.band(x, low, high, pen)
                 plot.line(x, middle, pen, marked=len(x) <= _MOST_VALUES)
             else:
-                x += 0.14 * (index - (len(self.series) - 1) / 2)
-                plot.whiskers(x, low, high, pen)
-                plot.dots(x, middle, pen, 6.5)
+                plot.ranges(x + 0.16 * (index - (len(self.series) - 1) / 2), low, middle, high, pen)
         if kpi is _SAVING:
             plot.include_zero()
+        return plot.panel()
+
+    def _empty_plot(self, title: str, unit: str) -> Plot:
+        plot = Plot(title, unit, "" if self.is_lying else words.shortened(self.key.name, 32), self.columns)
         if self.is_log:
             plot.x_ticks = power_ticks(*np.log10([min(self.key.values), max(self.key.values)]), 4)
         elif self.is_scale:
             plot.whole_x = all(isinstance(value, int) for value in self.key.values)
+        elif self.is_lying:
+            plot.name_rows(self.key.labels)
         else:
             letters = [letter(index) for index in range(len(self.key.values))]
             plot.name_places(letters if self.is_lettered else self.key.labels)
-        return plot.panel()
+        return plot
 
     def note(self) -> str:
         parts = []
@@ -175,7 +181,17 @@ def _spread(scenarios: Sequence[Scenario], kpi: Shown, per_day: bool) -> Floats:
     )
 
 
-def kpi_panel(study: Study) -> tuple[Panel, str]:
+def _variant_bars(study: Study) -> tuple[Panel, str]:
+    firsts = [variant[0] for variant in study.variants]
+    names = [", ".join(study.keys[p].labels[one.choice[p]] for p in study.varied_but_seed) for one in firsts]
+    if any(study.keys[place].is_numeric for place in study.varied_but_seed) or not rows_fit(names, 2):
+        names = [f"scenario {one.number}{' and its seeds' * study.has_seeds}" for one in firsts]
+    plot = Plot("Saving against the baseline", "%")
+    plot.named_bars(names, [100 * pooled_share(one) for one in study.variants], [style.BLUE] * len(names))
+    return plot.panel(), "Each bar is over all seeds." * study.has_seeds
+
+
+def saving_panel(study: Study) -> tuple[Panel, str]:
     """For the opening: the saving against the key that moves it most, and a note on how to read it."""
 
     def reach(place: int) -> float:
@@ -183,6 +199,8 @@ def kpi_panel(study: Study) -> tuple[Panel, str]:
         return float(np.ptp(np.nan_to_num([_spread(point, _SAVING, False)[1] for point in points])))
 
     against = _Against(study, max(study.varied_but_seed, key=reach), columns=2, separate=False)
+    if not against.is_scale and len(study.variants) <= 10:
+        return _variant_bars(study)
     return against.panel(_SAVING, "Saving against the baseline"), against.note()
 
 
@@ -204,9 +222,7 @@ def _histograms(study: Study) -> Figure:
     panels = []
     for kpi in _KPIS[1:3]:
         samples = [np.array([one.common[kpi.name] for one in variant]) for variant in variants]
-        low, high = min(map(np.min, samples)), max(map(np.max, samples))
-        if high - low < 1e-5 * max(abs(high), 1e-2):
-            low, high = low - max(0.05 * abs(low), 0.01), high + max(0.05 * abs(low), 0.01)
+        low, high = not_too_narrow(min(map(np.min, samples)), max(map(np.max, samples)))
         count = int(np.clip(1.5 * np.sqrt(sum(map(len, samples))), 5, 41)) | 1
         edges = np.linspace(low, high, count + 1)
         label = f"{kpi.label} ({unit_name(kpi.unit, study.currency)})"
@@ -235,7 +251,7 @@ def _seed_table(asker: Asker, study: Study) -> Table:
                 quantile_cont(cost, 0.95) as high_cost,
                 sum(saving) / nullif(abs(sum(baseline_cost)), 0) as saving_share,
                 mean(peak_kw) as mean_peak_kw, mean(mean_par_cut) as mean_par_cut
-            from {study.compared_in} group by json_merge_patch(parameters, '{{"seed": 0}}'))
+            from {study.compared_in} group by {WITHOUT_SEED})
         order by {order}""")
     columns = [
         *study.key_columns(study.varied_but_seed),

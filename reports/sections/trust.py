@@ -1,6 +1,7 @@
 """The closing: how the days ended, what was done to the data, what the words mean, and where it came from."""
 
 import json
+from typing import Any
 
 from reports import words
 from reports.content import Cell, Draft, Table, Text
@@ -8,7 +9,7 @@ from reports.queries import Asker, Result
 from reports.study import Study, config_of
 from reports.tables import Shown, table
 
-_MOST_ROWS = 25
+_MOST_FILES = 12
 _MOST_NOTES = 6
 _STATUS_MEANINGS = {
     "equilibrium": "No member could save more than a rounding error by deviating alone",
@@ -126,12 +127,12 @@ def _day_notes(asker: Asker) -> Draft:
     return [table("Notes on single days", found, columns, note=note)]
 
 
-def _findings(asker: Asker) -> Draft:
+def _findings(asker: Asker, study: Study) -> Draft:
     found = asker.ask("""
         select severity, dataset, kind, message, count(*) over (partition by severity, dataset, kind) as findings
         from data_quality where study = $study
         qualify row_number() over (partition by severity, dataset, kind order by "count" desc, message)
-            <= case when dataset is null then 8 else 3 end
+            <= case when count(*) over () <= 20 or dataset is null then 20 else 3 end
         order by severity desc, dataset, kind, "count" desc, message""")
     if not found.rows:
         return [Text("Reading the data needed no repair and gave no warning.")]
@@ -139,18 +140,18 @@ def _findings(asker: Asker) -> Draft:
         {(row["severity"], row["dataset"], row["kind"]): row["findings"] for row in found.rows}.values()
     )
     columns = [Shown("severity", "Severity"), Shown("dataset", "Dataset"), Shown("message", "Finding")]
-    note = ""
+    note = "A finding may concern only some of the scenarios." * (len(study.scenarios) > 1)
     if count > len(found.rows):
         columns.append(Shown("findings", "Of this kind", "count"))
-        note = f"The largest of each kind among {count:,} findings, all of which are in data_quality."
-    return [table("Repairs, assumptions and notices", found, columns, note=note)]
+        note += f" The table has the largest of each kind among {count:,} findings, all of which are in data_quality."
+    return [table("Repairs, assumptions and notices", found, columns, note=note.strip())]
 
 
 def _files(asker: Asker) -> Table:
     found = asker.ask(f"""
         select dataset, parse_filename(file) as name, format, size_bytes, sha256, count(*) over () as files
         from datasets where study = $study
-        order by row_number() over (partition by dataset order by file) > 3, dataset, file limit {_MOST_ROWS}""")
+        order by row_number() over (partition by dataset order by file) > 3, dataset, file limit {_MOST_FILES}""")
     columns = [
         Shown("dataset", "Dataset"),
         Shown("name", "File"),
@@ -159,8 +160,17 @@ def _files(asker: Asker) -> Table:
         Shown("sha256", "SHA-256 begins", cell=lambda row: Cell(row["sha256"][:12])),
     ]
     count = found.rows[0]["files"] if found.rows else 0
-    note = f"{_MOST_ROWS} of {count:,} files, all of which are in datasets." * (count > _MOST_ROWS)
+    note = f"{_MOST_FILES} of {count:,} files, all of which are in datasets." * (count > _MOST_FILES)
     return table("Input files", found, columns, note=note)
+
+
+def _given(value: Any) -> Any:
+    """Without the lists and sections that are empty."""
+    if isinstance(value, list):
+        return [_given(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    return {key: kept for key, item in value.items() if (kept := _given(item)) not in ([], {})}
 
 
 def _provenance(asker: Asker, study: Study) -> Draft:
@@ -185,7 +195,7 @@ def _provenance(asker: Asker, study: Study) -> Draft:
     plain = {key: value for key, value in config.items() if not isinstance(value, dict | list)}
     draft.append(Text(words.written(plain)[1:-1], "note", "Its settings:"))
     draft += [
-        Text(words.shortened(words.written(value), 1500), "note", f"{key}:")
+        Text(words.shortened(words.written(_given(value)), 1500), "note", f"{key}:")
         for key, value in config.items()
         if key not in plain and value
     ]
@@ -197,7 +207,7 @@ def section(asker: Asker, study: Study, found: Result) -> Draft:
     return [
         *draft,
         *_day_notes(asker),
-        *_findings(asker),
+        *_findings(asker, study),
         Text("Definitions", "heading"),
         *(Text(text, "note", term) for term, text in _DEFINITIONS.items()),
         Text("Provenance", "heading"),

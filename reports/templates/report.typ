@@ -65,15 +65,28 @@
   note(item.note)
 })
 
-#let rows(item) = block(breakable: item.rows.len() > 13, above: 15pt, below: 13pt, {
+// As a browser does: each column gets its longest word, and the room that is left goes to those that wrap.
+#let widths(item, room, length) = {
+  let width(words) = measure(strong(words)).width + 7.5pt
+  let longest(texts) = calc.max(..texts.sorted(key: one => -one.len()).slice(0, calc.min(3, texts.len())).map(width))
+  let needs = item.headings.enumerate().map(((x, heading)) => {
+    let cells = item.rows.map(row => row.at(x).text) + ("",)
+    let words = (cells + (heading.label, heading.unit)).join(" ").split(" ")
+    let least = calc.min(longest(words), length * 0.62 * text.size + 7.5pt)
+    (least, calc.max(least, calc.min(longest(cells), room)))
+  })
+  let (least, most) = (0, 1).map(side => needs.map(need => need.at(side)).sum())
+  if least >= room { needs.map(need => need.at(0) * (room / least)) }
+  else if most > room { needs.map(((low, high)) => low + (high - low) * ((room - least) / (most - least))) }
+  else { needs.map(need => need.at(1) + (room - most) / needs.len()) }
+}
+
+#let rows(item) = block(breakable: item.rows.len() > 16, above: 15pt, below: 13pt, {
   let count = item.headings.len()
-  let longest = range(count).map(x => calc.max(0, ..item.rows.map(row => row.at(x).text.len())))
-  let wordy = range(count).filter(x => not item.headings.at(x).numeric)
-  let widest = wordy.sorted(key: x => -longest.at(x)).at(0, default: none)
-  let length = if count > 8 { 14 } else { 26 }
+  let length = if count > 8 { 20 } else { 30 }
   caption("Table", item)
-  sans(if count > 12 { 5.8pt } else if count > 9 { 6.4pt } else { 7pt }, table(
-    columns: range(count).map(x => if widest == none or (x == widest and count < 9) { 1fr } else { auto }),
+  sans(if count > 12 { 5.8pt } else if count > 9 { 6.4pt } else { 7pt }, context table(
+    columns: widths(item, 174mm, length),
     align: (x, y) => (if item.headings.at(x).numeric { right } else { left }) + if y == 0 { bottom } else { top },
     inset: (x: 3.5pt, y: 3.8pt),
     stroke: (x, y) => (bottom: if y == 0 { 0.7pt + muted } else { 0.4pt + rule }, top: none),
@@ -104,5 +117,5 @@ Each query runs as it stands with `ecgames sql`. Shares come as fractions of 1.
 #show raw: set text(6pt)
 #for query in report.queries {
   caption("Table", query)
-  block(width: 100%, fill: wash, inset: 6pt, raw(query.sql, block: true))
+  block(width: 100%, fill: wash, inset: 6pt, breakable: query.sql.len() > 3000, raw(query.sql, block: true))
 }
