@@ -7,7 +7,7 @@ demo: .venv/.ready
 	$(BIN)/ecgames run demo
 
 test: .venv/.ready-dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/.ready-dev
 	$(BIN)/ruff check .

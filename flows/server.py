@@ -7,18 +7,19 @@ import sys
 import time
 import urllib.request
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
-
 from ecgames.errors import InputError
 from flows.locations import cache_dir
+from tasks import NO_TELEMETRY
 
 _START_S = 300.0
 _RECORDER = "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_"
 _SERVER_SETTINGS = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     f"{_RECORDER}BATCH_SIZE": "500",
     f"{_RECORDER}READ_BATCH_SIZE": "500",
     f"{_RECORDER}FLUSH_INTERVAL": "0.5",
@@ -34,7 +35,6 @@ class Server:
     url: str
     process: "subprocess.Popen[bytes] | None" = None  # None for the user's own
     log: Path | None = None
-    starting: FileLock | None = None
 
     def is_up(self) -> bool:
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -53,8 +53,6 @@ class Server:
                     "of runs, so you can delete that folder and run the command again"
                 )
             time.sleep(0.1)
-        if self.starting:
-            self.starting.release()
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -106,44 +104,29 @@ def prefect_server(*, full: bool = False, port: int = 0) -> Iterator[Server]:
     for name in ("no_proxy", "NO_PROXY"):
         if "127.0.0.1" not in os.environ.get(name, ""):
             os.environ[name] = ",".join(filter(None, (os.environ.get(name), "127.0.0.1")))
-    starting = FileLock(home / "start.lock", thread_local=False)  # two first starts on one database race
-    with ExitStack() as stack:
-        starting.acquire()
-        stack.callback(starting.release)
-        port = _free_port(port)
-        url = f"http://127.0.0.1:{port}/api"
-        inherited = {
-            name: value
-            for name, value in os.environ.items()
-            if not name.startswith("PREFECT_") or value == "false"
-        }
-        own = {
-            "PREFECT_HOME": str(home),
-            "PREFECT_API_URL": url,
-            "PREFECT_SERVER_UI_ENABLED": str(full),
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-            "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-        }
-        log = home / "server.log"
-        with log.open("wb") as log_file:
-            process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    "flows.server_process",
-                    str(port),
-                    "full" if full else "private",
-                ],
-                env=inherited | _SERVER_SETTINGS | own,
-                cwd=home,  # away from the user's .env and prefect.toml
-                stdin=subprocess.PIPE,
-                stdout=log_file,
-                stderr=log_file,
-                start_new_session=True,  # it must outlive Ctrl-C long enough to record it
-            )
-        stack.callback(_stop, process)
-        yield Server(url, process, log, starting)
+    port = _free_port(port)
+    url, log = f"http://127.0.0.1:{port}/api", home / "server.log"
+    own = {
+        "PREFECT_HOME": str(home),
+        "PREFECT_API_URL": url,
+        "PREFECT_SERVER_UI_ENABLED": str(full),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+    }
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    with log.open("wb") as log_file:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "flows.server_process", str(port), "full" if full else "private"],
+            env=inherited | NO_TELEMETRY | _SERVER_SETTINGS | own,
+            cwd=home,  # away from the user's .env and prefect.toml
+            stdin=subprocess.PIPE,
+            stdout=log_file,
+            stderr=log_file,
+            start_new_session=True,  # it must outlive Ctrl-C long enough to record it
+        )
+    try:
+        yield Server(url, process, log)
+    finally:
+        _stop(process)
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:

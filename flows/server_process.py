@@ -1,12 +1,16 @@
-"""A Prefect server on loopback, run as a child process: `python -m flows.server_process PORT MODE`."""
+"""A Prefect server on loopback, run as a child process in its home: `-m flows.server_process PORT MODE`."""
 
+import gc
 import os
 import signal
 import sys
 import threading
 import time
+from typing import Any
 
-_GRACE_S = 3.0
+from filelock import FileLock
+
+_GRACE_S = 4.0
 
 
 def _end_with_parent() -> None:
@@ -18,10 +22,19 @@ def _end_with_parent() -> None:
 
 def _serve(port: int, full: bool) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    gc.disable()  # nearly all that the start builds stays, so collecting only slows it
     import uvicorn
     from prefect.server.api.server import create_app
 
-    uvicorn.run(create_app(ephemeral=not full, final=True), host="127.0.0.1", port=port, log_level="error")
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: Any = None) -> None:
+            with FileLock("start.lock"):  # two first starts on one database race
+                await super().startup(sockets)
+            gc.freeze()
+            gc.enable()
+
+    app = create_app(ephemeral=not full, final=True)
+    Server(uvicorn.Config(app, host="127.0.0.1", port=port, log_level="error")).run()
     os._exit(0)
 
 

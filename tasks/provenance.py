@@ -145,8 +145,8 @@ def stored_stage(db: Connection, study: str, stage_key: str, period: tuple[Any, 
         f"select timezone, step_minutes, calibration_start, calibration_end from stored.stages {where}",
         [study, stage_key],
     ).fetchall()
-    table = db.execute(
-        f"from stored.readings {where} order by dataset, position", [study, stage_key]
+    table = db.sql(
+        f"from stored.readings {where} order by dataset, position", params=[study, stage_key]
     ).to_arrow_table()
     inputs: dict[str, Dataset] = {}
     series: dict[str, list[Series]] = {}

@@ -78,7 +78,7 @@ def verify_studies(
 
 
 def _scenarios(db: Connection, study: str, day_count: int | None) -> list[dict[str, Any]]:
-    rows = db.execute("from stored.scenarios where study = ? order by position", [study]).to_arrow_table()
+    rows = db.sql("from stored.scenarios where study = ? order by position", params=[study]).to_arrow_table()
     if day_count is not None and rows.num_rows > _SAMPLED_SCENARIOS:
         rows = rows.take(
             np.sort(generator(0, "verify").choice(rows.num_rows, _SAMPLED_SCENARIOS, replace=False))
@@ -162,10 +162,10 @@ def _matrices(
 ) -> dict[str, Floats]:
     """The day's number columns that hold anything, each (row, interval) or (row, 1)."""
     per_row = day.timeline.interval_count if view == "schedules" else 1
-    table = db.execute(
+    table = db.sql(
         f"from {view} where scenario_id = ? and day = ? "
         f"order by list_position(?, member){', interval_start' * (view == 'schedules')}",
-        [scenario_id, day.timeline.first_day, list(names)],
+        params=[scenario_id, day.timeline.first_day, list(names)],
     ).to_arrow_table()
     if table["member"].to_pylist() != [name for name in names for _ in range(per_row)]:
         raise DayError(

@@ -69,13 +69,13 @@ def records(db: Connection, study: str) -> Records:
 
 def stored_days(db: Connection, study: str, settings_keys: list[str]) -> dict[str, dict[str, Any]]:
     """For each settings key: the arrays day_key, batch_id and has_state, with current results first."""
-    table = db.execute(
+    table = db.sql(
         "select settings_key, day_key, batch_id, end_soc_kwh is not null as has_state "
         "from stored.days join stored.batches using (batch_id) "
         "where study = ? and settings_key in (select unnest(?)) "
         "order by settings_key, not exists (from stored.spans where spans.batch_id = days.batch_id "
         "and day between spans.first_day and spans.last_day), batch_id",
-        [study, settings_keys],
+        params=[study, settings_keys],
     ).fetchnumpy()
     keys = np.asarray(table.pop("settings_key"))
     starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: keys.size])

@@ -15,8 +15,9 @@ _PROFILE_DAYS = 28
 _TRAINING_DAYS = 56
 _MAX_LEAD_DAYS = 2
 PERSISTENCE_HISTORY_DAYS = _PROFILE_DAYS + _MAX_LEAD_DAYS
-LEARNED_HISTORY_DAYS = _TRAINING_DAYS + 2 * PERSISTENCE_HISTORY_DAYS + _MAX_LEAD_DAYS
-_RIDGE_DAYS = 3.0  # the prior counts as much as this many days of readings
+LEARNED_HISTORY_DAYS = 2 * (_TRAINING_DAYS + _MAX_LEAD_DAYS) + PERSISTENCE_HISTORY_DAYS
+_RIDGE_DAYS = 1.0  # the prior counts as much as this many days of readings
+_TRUSTED_MISS = 0.02  # of the mean power
 _EVENING_FADES_H = 4.0
 
 
@@ -58,19 +59,32 @@ def learned(power_kw: Floats, lead_days: int = 1) -> Floats:
     """
     profile_kw = _mean_of_earlier(power_kw, range(lead_days, lead_days + _PROFILE_DAYS))
     features = np.nan_to_num(_features(power_kw, profile_kw, lead_days))
-    target = power_kw - profile_kw
-    known = features * np.isfinite(target)
-    gram = np.array([[(one * other).sum(-1) for other in known] for one in known]).transpose(2, 3, 0, 1)
-    moment = np.array([(one * np.nan_to_num(target)).sum(-1) for one in known]).transpose(1, 2, 0)
-    past = range(lead_days, lead_days + _TRAINING_DAYS)
-    gram, moment = _sum_of_earlier(gram, past), _sum_of_earlier(moment, past)
-    days_known = _sum_of_earlier(1.0 * np.isfinite(target[..., :1]), past)
-    ridge = np.diagonal(gram, axis1=2, axis2=3) * _RIDGE_DAYS / np.maximum(days_known, 1) + 1e-12
-    weights = np.linalg.solve(gram + ridge[..., None] * np.eye(len(features)), moment[..., None])
-    correction_kw = sum(weights[:, :, index] * feature for index, feature in enumerate(features))
+    target_kw = power_kw - profile_kw
+    correction_kw = _regression(features, target_kw, np.ones_like(target_kw), lead_days)
+    # A second fit trusts least the hours that the first missed most: a storm says little about other days.
+    usual_kw = _TRUSTED_MISS * np.maximum(profile_kw.mean(-1, keepdims=True), 1e-9)
+    trust = usual_kw / np.maximum(np.abs(target_kw - correction_kw), usual_kw)
+    correction_kw = _regression(features, target_kw, trust, lead_days)
     # Where four weeks held nothing, as PV at night, nothing is forecast.
     forecast_kw: Floats = np.maximum(profile_kw + correction_kw, 0) * (profile_kw > 0)
     return forecast_kw
+
+
+def _regression(features: Floats, target_kw: Floats, trust: Floats, lead_days: int) -> Floats:
+    """Each day's target as predicted by a weighted ridge regression on the days before it."""
+    trusted = features * np.nan_to_num(trust) * np.isfinite(target_kw)
+    gram = np.array([[(one * other).sum(-1) for other in features] for one in trusted]).transpose(2, 3, 0, 1)
+    moment = np.array([(one * np.nan_to_num(target_kw)).sum(-1) for one in trusted]).transpose(1, 2, 0)
+    past = range(lead_days, lead_days + _TRAINING_DAYS)
+    gram, moment = _sum_of_earlier(gram, past), _sum_of_earlier(moment, past)
+    days_known = np.maximum(_sum_of_earlier(1.0 * np.isfinite(target_kw[..., :1]), past), 1)
+    # All features are in kW, so one ridge serves them, and one that was always near 0 gets no weight.
+    ridge = np.diagonal(gram, axis1=2, axis2=3).mean(-1, keepdims=True) * _RIDGE_DAYS / days_known + 1e-12
+    weights = np.linalg.solve(gram + ridge[..., None] * np.eye(len(features)), moment[..., None]).clip(-1, 1)
+    predicted_kw = np.zeros_like(target_kw)
+    for index, feature in enumerate(features):
+        predicted_kw += weights[:, :, index] * feature
+    return predicted_kw
 
 
 def _features(power_kw: Floats, profile_kw: Floats, lead_days: int) -> Floats:

@@ -40,6 +40,11 @@ class Document:
     origins: dict[Key, str] = field(default_factory=dict)
 
     def place(self, key: Key) -> str:
+        for known, origin in reversed(self.origins.items()):
+            if not origin.startswith("--set"):
+                break
+            if known[:-1] == key:  # it upset the section that it is in
+                return f"{self.label}, {self.origins.get(key, 'the file')} with {origin}"
         for length in range(len(key), 0, -1):
             if origin := self.origins.get(key[:length]):
                 return f"{self.label}, {origin}"

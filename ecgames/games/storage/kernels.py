@@ -106,6 +106,8 @@ def _solve_rule(
     the whole day, and they are right if every battery ends empty. That leaves one unknown per player, and a
     pass shrinks their error about a hundredfold. Returns the passes taken, or 0 if they found nothing.
     """
+    if not players:
+        return 1
     count, groups = len(duration_h), work.shape[2] // WIDTH
     weight = weight_of_others(member_count, players)
     share = weight / (1 - weight + weight * players)  # of any rise in load, what each player gives way by

@@ -1,0 +1,16 @@
+import os
+
+import pytest
+
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # the test workers fill the cores already
+    os.environ.setdefault(name, "1")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def own_cache(tmp_path_factory):
+    """Tests leave the user's cache and Prefect alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ECGAMES_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        patch.delenv("PREFECT_API_URL", raising=False)
+        yield

@@ -1,0 +1,113 @@
+import csv
+from datetime import date, timedelta
+
+import pytest
+
+import warehouse
+from ecgames import InputError
+from tests.studies import FIRST_DAY, MARKET, STORAGE, assert_same_results, one, write_readings, write_study
+from tests.support import Heard, store_study
+
+START = FIRST_DAY + timedelta(days=3)
+RECEDING = {
+    "game": {"kind": "solar_sharing", "horizon": "receding"},
+    "shared": {"pv": {"from": "sun", "kwp": 9}},
+}
+
+
+def nightly_study(folder, day_count, **keys):
+    return write_study(folder, day_count, period={"start": str(START)}, forecast={"model": "learned"}, **keys)
+
+
+@pytest.mark.parametrize("keys", [{"game": STORAGE}, {"game": MARKET}, RECEDING])
+def test_seven_nights_equal_one_batch_run(tmp_path, keys):
+    study, out = nightly_study(tmp_path, 3, **keys), tmp_path / "out"
+    for night in range(8):
+        write_readings(tmp_path, 3 + night)
+        assert store_study(study, out, night=START + timedelta(days=night)).days_solved == min(night, 1)
+    store_study(study, tmp_path / "batch")
+    assert_same_results(out, tmp_path / "batch")
+    assert one(out, "select count(distinct day) from plans") == 8
+    unlike = "select max(abs(p.demand_forecast_kwh - f.demand_forecast_kwh)) from plans p join forecasts f using (member, interval_start)"
+    assert one(out, unlike) == 0
+
+
+def test_the_plan_is_the_one_that_is_settled_and_the_csv_gives_its_set_points(tmp_path):
+    study, out = (
+        nightly_study(
+            tmp_path,
+            6,
+            game=MARKET,
+            step_minutes=30,
+            tariff={"import_per_kwh": {"default": 0.4, "00:00-06:00": 0.1}},
+        ),
+        tmp_path / "out",
+    )
+    (path,) = store_study(study, out, night=date(2023, 3, 26)).files
+    write_readings(tmp_path, 7)
+    store_study(study, out, night=date(2023, 3, 27))
+    executed = warehouse.query(
+        "from schedules where day = '2023-03-26' order by member, interval_start", out=out
+    )
+    with path.open() as file:
+        rows = list(csv.DictReader(file))
+    assert path.name == "small_2023-03-26.csv"
+    assert [row["interval_start"][11:] for row in rows[3:5]] == ["01:30:00+01:00", "03:00:00+02:00"]
+    battery_kw = 2 * (executed["charge_kwh"] - executed["discharge_kwh"])
+    assert [float(row["battery_kw"]) for row in rows] == pytest.approx(battery_kw.to_list(), abs=1e-6)
+    assert battery_kw.max() > 0.5
+
+
+def test_a_night_can_be_repeated_and_does_not_look_at_later_readings(tmp_path):
+    study, day = nightly_study(tmp_path, 8), date(2023, 3, 28)
+    plan = store_study(study, tmp_path / "out", night=day).files[0].read_text()
+    write_readings(tmp_path, 14)
+    again = store_study(study, tmp_path / "out", night=day)
+    assert (again.days_solved, again.files[0].read_text()) == (0, plan)
+    assert one(tmp_path / "out", "select count(*) from plans") == 3 * 24
+
+
+def test_late_readings_are_bridged_by_forecasts_and_settled_when_they_come(tmp_path):
+    study, out, heard = nightly_study(tmp_path, 14), tmp_path / "out", Heard()
+    write_readings(
+        tmp_path, 10, change=lambda day, home, kwh: "" if home == "b" and day > date(2023, 3, 25) else kwh
+    )
+    assert store_study(study, out, night=date(2023, 3, 30), heard=heard).days_solved == 3
+    assert "whole readings end on 2023-03-25" in " ".join(heard.lines)
+    assert one(out, "select max(readings_until) from plans") == date(2023, 3, 25)
+    write_readings(tmp_path, 14)
+    assert store_study(study, out, night=date(2023, 4, 3)).days_solved == 8
+    store_study(study, tmp_path / "batch")
+    assert_same_results(out, tmp_path / "batch")
+
+
+def test_planning_a_past_day_keeps_the_days_after_it(tmp_path):
+    study = nightly_study(tmp_path, 14)
+    store_study(study, tmp_path / "out")
+    summary = store_study(study, tmp_path / "out", night=date(2023, 3, 25))
+    assert (summary.days_solved, summary.days_reused) == (0, 11)
+
+
+def test_a_supplied_forecast_plans_the_day_after_the_readings(tmp_path):
+    study = nightly_study(tmp_path, 5)
+    write_study(tmp_path / "own", 6)
+    overrides = {
+        "data.own": {"path": "own/meters.csv", "unit": "kWh"},
+        "forecast.demand": {"model": "file", "from": "own"},
+    }
+    store_study(study, tmp_path / "out", overrides, night=date(2023, 3, 25))
+    supplied = float((tmp_path / "own/meters.csv").read_text().splitlines()[-1].split(",")[1])
+    assert (
+        one(
+            tmp_path / "out",
+            "select arg_max(demand_forecast_kwh, interval_start) from plans where member = 'a'",
+        )
+        == supplied
+    )
+
+
+def test_a_night_without_anything_to_go_by_is_refused(tmp_path):
+    with pytest.raises(InputError, match="do not exist the night before"):
+        store_study(write_study(tmp_path), tmp_path / "out", night=date(2023, 3, 25))
+    with pytest.raises(InputError, match="2024-01-01 cannot be planned"):
+        store_study(nightly_study(tmp_path, 5), tmp_path / "out", night=date(2024, 1, 1))
