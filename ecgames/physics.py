@@ -50,7 +50,8 @@ def audit(schedule: Schedule, community: Community, timeline: Timeline, start_so
             rule = _RULES[(rules & -rules).bit_length() - 1]
             faults.setdefault(
                 int(timeline.day_of_interval[interval]),
-                f"the schedule of {community.row_names[row]} at {_clock(timeline, interval)} is unsound: {rule}",
+                f"the schedule of {community.row_names[row]} at {_clock(timeline, interval)} "
+                f"is unsound: {rule}",
             )
     totals = Schedule(*sums)
     unmatched = np.abs(totals.local_in_kwh - totals.local_out_kwh) > _TOLERANCE_KWH * (

@@ -77,7 +77,8 @@ def _batteries(battery: Battery | None, key: str, study: Study, names: Sequence[
     outside = (start < drawn["min_soc"]) | (start > drawn["max_soc"])
     if outside.any():
         raise InputError(
-            f"{key}.battery: the initial_soc drawn for {names[outside.argmax()]} lies outside its min_soc and "
+            f"{key}.battery: the initial_soc drawn for {names[outside.argmax()]} lies "
+            "outside its min_soc and "
             "max_soc; narrow the draws"
         )
     drawn |= {f"{bound}_kwh": drawn[f"{bound}_soc"] * capacity_kwh for bound in ("initial", "min", "max")}
@@ -186,7 +187,8 @@ class _Builder:
                 self.dropped.append(self.readings.label(home))
             elif self.readings.lowest(home) < -_ROUNDING_KWH:
                 raise InputError(
-                    f"{key}.demand: {self.readings.label(home)} has negative readings, so it is a net load and "
+                    f"{key}.demand: {self.readings.label(home)} has negative readings, so "
+                    "it is a net load and "
                     "not demand; supply its PV readings too, or leave it out of the group"
                 )
             else:

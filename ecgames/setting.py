@@ -65,7 +65,8 @@ class Setting:
         if not pv_kwh[known].sum() > 0:
             raise InputError(
                 f"shared.pv.self_production: there is no sun from {self.calibration.first_day} to "
-                f"{self.calibration.last_day} to size the plant by; set `calibration` to other days, or give kwp"
+                f"{self.calibration.last_day} to size the plant by; set `calibration` to "
+                "other days, or give kwp"
             )
         return float(pv.self_production * demand_kwh[known].sum() / pv_kwh[known].sum())
 
@@ -169,5 +170,7 @@ def days_known(timeline: Timeline, arrays: OverIntervals) -> Bools:
     """The days on which no value is missing."""
     total = np.zeros(timeline.interval_count)
     for field in fields(arrays):
-        total += np.atleast_2d(getattr(arrays, field.name)).sum(axis=0)
+        values = getattr(arrays, field.name)
+        if not np.isfinite(values).all():
+            total += np.atleast_2d(values).sum(axis=0)
     return np.isfinite(timeline.daily_sum(total))

@@ -110,7 +110,8 @@ def init(folder: str | Path = ".") -> list[Path]:
 def check(study: str | Path, *, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """Validate a study and its data without solving.
 
-    Gives `study`, `scenarios`, `members` (of the first), `first_day`, `last_day`, `days` (of all) and `findings`.
+    Gives `study`, `scenarios`, `members` (of the first), `first_day`, `last_day`, `days` (of all
+    scenarios) and `findings`.
     """
     from flows.study_run import finding_lines, load_catalogue
 

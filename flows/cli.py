@@ -73,7 +73,8 @@ def _explain(error: BaseException) -> int:
         lines = [f"{error or 'out of memory'}. Lower --workers, and {again}"]
     elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         lines = [
-            f"{error.filename or 'the results'}: there is no room ({error.strerror}). Free some space, and {again}"
+            f"{error.filename or 'the results'}: there is no room ({error.strerror}). Free "
+            f"some space, and {again}"
         ]
     elif isinstance(error, OSError) and error.filename:
         status, lines = (
@@ -125,7 +126,8 @@ def _check(options: Options, _terminal: Terminal) -> int:
     for line in found["findings"]:
         show(line)
     show(
-        f"{found['study']} is ready: {count(found['scenarios'], 'scenario')}, {count(found['members'], 'member')}, "
+        f"{found['study']} is ready: {count(found['scenarios'], 'scenario')}, "
+        f"{count(found['members'], 'member')}, "
         f"{found['first_day']} to {found['last_day']}, {count(found['days'], 'day')} in all."
     )
     return _DONE

@@ -87,7 +87,9 @@ def json_schema() -> dict[str, Any]:
         "anyOf": [references[model, "validation"] for model in models[1:]],
     }
     study["properties"]["sweep"] = {
-        "description": "Dotted keys, each with a list of values or {range: N}. Every combination is a scenario.",
+        "description": (
+            "Dotted keys, each with a list of values or {range: N}. Every combination is a scenario."
+        ),
         "type": "object",
         "additionalProperties": {"anyOf": [{"type": "array"}, {"type": "object", "required": ["range"]}]},
     }

@@ -51,7 +51,8 @@ def _publish_artifact(summary: Summary) -> None:
     statuses = ", ".join(f"{count:,} {status}" for status, count in summary.days_by_status.items())
     text = [
         f"# {_markdown_text(summary.study)}",
-        f"{summary.days_solved:,} days solved and {summary.days_reused:,} reused. Days by status: {statuses}.",
+        f"{summary.days_solved:,} days solved and {summary.days_reused:,} reused. Days by "
+        f"status: {statuses}.",
         "\n".join(rows),
         *map(_markdown_text, summary.failures),
     ]

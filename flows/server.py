@@ -49,7 +49,8 @@ class Server:
         while self.process and not self.is_up():
             if self.process.poll() is not None or time.monotonic() > end_s:
                 raise ServerError(
-                    f"The private Prefect server did not start; see {self.log}. Its records are only a history "
+                    f"The private Prefect server did not start; see {self.log}. Its records "
+                    "are only a history "
                     "of runs, so you can delete that folder and run the command again"
                 )
             time.sleep(0.1)
@@ -68,7 +69,8 @@ class Server:
                 with get_client(sync_client=True) as client:
                     if error := client.api_healthcheck():
                         raise InputError(
-                            f"PREFECT_API_URL: no Prefect server answers there ({str(error).splitlines()[0]}); "
+                            "PREFECT_API_URL: no Prefect server answers there "
+                            f"({str(error).splitlines()[0]}); "
                             "start it, or unset the variable to use a private one"
                         )
             try:

@@ -186,7 +186,8 @@ class StudyRun:
                 )
         if (late_days := (self.day - settled_until).days - 1) > 0:
             self.listener.tell(
-                f"Note: whole readings end on {settled_until}; the {late_days} days since are taken as forecast."
+                f"Note: whole readings end on {settled_until}; the {late_days} days since "
+                "are taken as forecast."
             )
         plans = pa.concat_tables(tables, promote_options="default") if tables else pa.table({})
         path = self.shelf.path.parent / "plans" / f"{file_stem(self.name)}_{self.day}.csv"

@@ -62,7 +62,8 @@ def summarise(db: Connection, summary: Summary) -> None:
         "position" if summary.scenario_count <= _SHOWN_SCENARIOS else "saving_share desc nulls last, position"
     )
     found = rows(
-        "select parameters, currency, cost, baseline_cost, saving_share, peak_kw, mean_par_cut, self_sufficiency "
+        "select parameters, currency, cost, baseline_cost, saving_share, peak_kw, "
+        "mean_par_cut, self_sufficiency "
         f"from annual_kpis {of_study} order by {order} limit {_SHOWN_SCENARIOS}"
     )
     if found:

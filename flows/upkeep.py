@@ -23,8 +23,8 @@ select study, state, scenario_count, coalesce(done, 0) as days_done, coalesce(fa
 from latest left join days using (study) order by study
 """
 _RUNS = f"""
-select run_id, command, state, strftime(started_at, '%Y-%m-%d %H:%M UTC') as started, days_solved, days_reused,
-       reasons
+select run_id, command, state, strftime(started_at, '%Y-%m-%d %H:%M UTC') as started, days_solved,
+       days_reused, reasons
 from runs where study = ? order by started_at desc limit {_SHOWN_RUNS}
 """
 

@@ -31,7 +31,8 @@ def refuse_foresight(catalogue: Catalogue) -> None:
                 if (model := study.forecast.of(quantity).model) in FROM_THE_DAY:
                     raise catalogue.refusal(
                         [
-                            f"forecast: the {model} model of {quantity} is made from the day's own readings, which "
+                            f"forecast: the {model} model of {quantity} is made from the day's "
+                            "own readings, which "
                             "do not exist the night before; use learned, persistence or file, as in "
                             "--set 'forecast={model: learned}'"
                         ]

@@ -125,7 +125,10 @@ def _check_day(
     pairs += [(name, bills, getattr(settled, name)[:, None]) for name in ("bill", "baseline_bill")]
     for name, table, right in pairs:
         if table and not (same := np.isclose(table.get(name, np.nan), right, rtol=_SAME, atol=_SAME)).all():
-            yield f"{name} of {names[int(same.all(axis=1).argmin())]} does not follow from the plan and the readings"
+            yield (
+                f"{name} of {names[int(same.all(axis=1).argmin())]} does not follow from the plan "
+                "and the readings"
+            )
     for name, value, right in (
         ("cost", stored.cost, settled.bill),
         ("baseline_cost", stored.baseline_cost, settled.baseline_bill),
@@ -143,7 +146,10 @@ def _check_day(
         found.largest_other_gain = max(found.largest_other_gain or 0.0, gain)
         claimed = np.inf if stored.nash_gap is None else stored.nash_gap
     if not gain <= claimed + _ORACLE_SLACK * allowed:
-        yield f"{names[int(gains.argmax())]} would save {gain:.6g} by deviating, against a stored gap of {stored.nash_gap}"
+        yield (
+            f"{names[int(gains.argmax())]} would save {gain:.6g} by deviating, against a stored gap "
+            f"of {stored.nash_gap}"
+        )
 
 
 def _start_state(setting: Setting, day: date, known: tuple[date, Floats] | None) -> Floats:

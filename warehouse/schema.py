@@ -17,7 +17,8 @@ create table stored.scenarios (
     study varchar, scenario_id varchar, position integer, game varchar, parameters json, config json,
     model_version varchar, source_key varchar, stage_key varchar, twins_key varchar, foresees boolean,
     baseline varchar, first_day date, last_day date);
-create table stored.spans (study varchar, scenario_id varchar, batch_id bigint, first_day date, last_day date);
+create table stored.spans (
+    study varchar, scenario_id varchar, batch_id bigint, first_day date, last_day date);
 create table stored.batches (
     batch_id bigint, study varchar, run_id varchar, source_key varchar, settings_key varchar,
     first_day date, last_day date, constants json);

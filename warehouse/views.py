@@ -232,7 +232,8 @@ def _describing_views() -> list[View]:
         View(
             "scenarios",
             "One row for each combination of a study's swept values.",
-            f"stored.scenarios as s join stored.studies using (study) left join {one_batch} using (scenario_id) "
+            f"stored.scenarios as s join stored.studies using (study) left join {one_batch} "
+            "using (scenario_id) "
             "left join stored.batches as b using (batch_id)",
             (
                 _SCENARIO,

@@ -16,8 +16,8 @@ _TRAINING_DAYS = 56
 _MAX_LEAD_DAYS = 2
 PERSISTENCE_HISTORY_DAYS = _PROFILE_DAYS + _MAX_LEAD_DAYS
 LEARNED_HISTORY_DAYS = 2 * (_TRAINING_DAYS + _MAX_LEAD_DAYS) + PERSISTENCE_HISTORY_DAYS
-_RIDGE_DAYS = 1.0  # the prior counts as much as this many days of readings
-_TRUSTED_MISS = 0.02  # of the mean power
+_RIDGE_DAYS = 3.0  # the prior counts as much as this many days of readings
+_TRUSTED_MISS = 0.2  # of the mean power
 _EVENING_FADES_H = 4.0
 
 
@@ -54,8 +54,8 @@ def persistence(power_kw: Floats, lag_days: int, lead_days: int = 1) -> Floats:
 def learned(power_kw: Floats, lead_days: int = 1) -> Floats:
     """The four-week profile, corrected by a ridge regression that is fitted anew for each member and day.
 
-    Its features are how the last day, the last week, the same weekdays and the last evening differed from
-    that profile. It learns from the eight weeks before the day.
+    Its features are how the last day, the highest of the last three, the last week, the same weekdays and
+    the last evening differed from that profile. It learns from the eight weeks before the day.
     """
     profile_kw = _mean_of_earlier(power_kw, range(lead_days, lead_days + _PROFILE_DAYS))
     features = np.nan_to_num(_features(power_kw, profile_kw, lead_days))
@@ -97,6 +97,7 @@ def _features(power_kw: Floats, profile_kw: Floats, lead_days: int) -> Floats:
         [
             surprise_kw,
             level * profile_kw,
+            np.fmax.reduce([_earlier(power_kw, lead_days + lag) for lag in range(3)]) - profile_kw,
             _mean_of_earlier(power_kw, range(lead_days, lead_days + 7)) - profile_kw,
             _mean_of_earlier(power_kw, range(7, _PROFILE_DAYS + 1, 7)) - profile_kw,
             surprise_kw[..., -max(slots // 24, 1) :].mean(-1, keepdims=True) * fading,

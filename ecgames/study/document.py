@@ -46,8 +46,8 @@ class Document:
             if known[:-1] == key:  # it upset the section that it is in
                 return f"{self.label}, {self.origins.get(key, 'the file')} with {origin}"
         for length in range(len(key), 0, -1):
-            if origin := self.origins.get(key[:length]):
-                return f"{self.label}, {origin}"
+            if key[:length] in self.origins:
+                return f"{self.label}, {self.origins[key[:length]]}"
         return self.label
 
     def set(self, key: Key, value: Any, origin: str) -> None:

@@ -28,7 +28,10 @@ def test_seven_nights_equal_one_batch_run(tmp_path, keys):
     store_study(study, tmp_path / "batch")
     assert_same_results(out, tmp_path / "batch")
     assert one(out, "select count(distinct day) from plans") == 8
-    unlike = "select max(abs(p.demand_forecast_kwh - f.demand_forecast_kwh)) from plans p join forecasts f using (member, interval_start)"
+    unlike = (
+        "select max(abs(p.demand_forecast_kwh - f.demand_forecast_kwh)) from plans p join forecasts "
+        "f using (member, interval_start)"
+    )
     assert one(out, unlike) == 0
 
 

@@ -24,7 +24,8 @@ def test_every_games_stored_days_meet_their_contracts_and_pass_until_tampered_wi
     assert (found.days_checked, found.faults) == (2, [])
     change(
         tmp_path,
-        "update stored.intervals set import_kwh = import_kwh + 0.1, charge_kwh = charge_kwh + 0.1 where member = 'home2' and hour(interval_start) = 3",
+        "update stored.intervals set import_kwh = import_kwh + 0.1, charge_kwh = charge_kwh + "
+        "0.1 where member = 'home2' and hour(interval_start) = 3",
     )
     assert "charge_kwh of home2 does not follow" in flows.verify(out=tmp_path, days=1).faults[0]
 

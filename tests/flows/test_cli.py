@@ -1,0 +1,112 @@
+"""The commands that need no Prefect server."""
+
+import errno
+import json
+import subprocess
+import sys
+
+import pytest
+
+from ecgames import InputError
+from flows.cli import main
+from tests.studies import write_study
+from tests.support import store_study
+
+
+@pytest.fixture
+def ecgames(capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def ecgames(*arguments):
+        status = main(list(map(str, arguments)))
+        return status, "".join(capfd.readouterr())
+
+    return ecgames
+
+
+def test_init_writes_a_study_that_is_ready_and_never_overwrites(ecgames, tmp_path):
+    assert ecgames("init", "mine")[0] == 0
+    status, said = ecgames("check", "mine/study.yaml", "--set", "period.end=2023-06-10")
+    assert (status, said) == (
+        0,
+        "my_community is ready: 4 scenarios, 6 members, 2023-06-01 to 2023-06-10, 40 days in all.\n",
+    )
+    (tmp_path / "mine/meters.csv").write_text("my own")
+    assert ecgames("init", "mine")[0] == 2
+    assert (tmp_path / "mine/meters.csv").read_text() == "my own"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["run", "nowhere.yaml"], "name a shipped study"),
+        (["run", "study.yaml", "--set", "seed"], "write KEY=VALUE"),
+        (["run", "study.yaml", "--set", "seed={"], "not valid YAML"),
+        (["run", "study.yaml", "--workers", "0"], "from 1 to"),
+        (["run", "study.yaml", "--out", "sun.csv"], "give a folder"),
+        (["check", "study.yaml", "--set", "data.sun.path=moon.csv"], "moon.csv"),
+        (
+            ["check", "study.yaml", "--set", "period={start: 2024-01-01, end: 2024-01-05}"],
+            "covers 2023-03-20 to 2023-03-21",
+        ),
+        (["check", "meters.csv"], "a study file holds keys"),
+        (["nightly", "study.yaml", "--date", "tomorrow"], "year-month-day"),
+        (["serve", "study.yaml", "--cron", "0 2 * * *"], "night before"),
+        (["serve", "study.yaml", "--whole", "--cron", "daily"], "not a cron expression"),
+        (["sql", "select 1"], "no warehouse here"),
+        (["status"], "no warehouse here"),
+        (["inspect", "nowhere.csv"], "nowhere.csv"),
+    ],
+)
+def test_bad_input_gives_status_2_and_a_remedy(ecgames, tmp_path, arguments, words):
+    write_study(tmp_path, 2)
+    status, said = ecgames(*arguments)
+    assert (status, words in said, "Traceback" in said) == (2, True, False), said
+
+
+def test_the_commands_that_read_the_warehouse(ecgames, tmp_path):
+    store_study(write_study(tmp_path, 2), tmp_path / "results")
+    assert ecgames("sql", "select min(day) as first, count(*) from member_days", "--csv")[1].endswith(
+        "\n2023-03-20,6\n"
+    )
+    assert "2023-03-19 23:00:00" in ecgames("sql", "select min(interval_start) from schedules")[1]
+    assert ecgames("sql", "from schedules", "--output", "all.csv")[0] == 0
+    assert len((tmp_path / "all.csv").read_text().splitlines()) == 1 + 3 * 48
+    assert ecgames("status")[1].splitlines()[2].split() == ["small", "finished", "1", "2", "0", "0", "0"]
+    assert ecgames("verify")[1].endswith("Passed.\n")
+    assert ecgames("prune") == (0, "Deleted 0 superseded days.\n")
+    assert ecgames("report", "large") == (
+        2,
+        'Error: The warehouse holds no study "large"; choose among small.\n',
+    )
+    status, said = ecgames("run", "study.yaml")
+    assert (status, "nothing to solve, 2 days up to date" in said) == (0, True)
+    assert said.endswith("Report: results/reports/small.html\nReport: results/reports/small.pdf\n")
+
+
+def test_inspect_prints_one_object_per_file(ecgames, tmp_path):
+    write_study(tmp_path, 2)
+    status, said = ecgames("inspect", "meters.csv", "sun.csv", "--json", "--unit", "kWh")
+    assert (status, [len(file["series"]) for file in json.loads(said)]) == (0, [3, 1])
+
+
+def test_the_command_line_starts_without_heavy_imports():
+    script = (
+        "import sys, flows.cli; print({'prefect', 'numpy', 'pydantic', 'duckdb', 'polars'} & "
+        "set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_only_passing_faults_are_retried():
+    from tasks.steps import is_passing
+    from tasks.workers import WorkerLostError
+
+    faults = [
+        WorkerLostError(),
+        OSError(errno.ESTALE, ""),
+        OSError(errno.ENOSPC, ""),
+        InputError(),
+        KeyError(),
+    ]
+    assert list(map(is_passing, faults)) == [True, True, False, False, False]

@@ -1,0 +1,170 @@
+"""Whole runs as real processes, with real kills, locks and a full disk."""
+
+import os
+import resource
+import signal
+import sqlite3
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import flows
+from tests.processes import (
+    ECGAMES,
+    addresses_listened_on,
+    ask_prefect,
+    children,
+    ecgames,
+    free_port,
+    is_gone,
+    started,
+    wait_until,
+)
+from tests.studies import MARKET, STORAGE, assert_same_results, one, write_study
+from tests.support import store_study
+
+pytestmark = pytest.mark.xdist_group("prefect")
+DAY_COUNT = 4 * 200
+
+
+@pytest.fixture(scope="module")
+def long(tmp_path_factory):
+    """A study of many jobs, with and without carried state, and the folder of its unbroken run."""
+    folder = tmp_path_factory.mktemp("long")
+    sweep = {"game": [STORAGE | {"planner": "exact"}, MARKET], "seed": [1, 2]}
+    study = write_study(folder, 200, sweep=sweep, forecast={"model": "noise", "demand": 0.1})
+    store_study(study, folder / "unbroken")
+    return study, folder / "unbroken"
+
+
+def run_command(study, out, *more):
+    return [ECGAMES, "run", study, "--out", out, "--no-report", *more]
+
+
+def parcels(out):
+    return set(out.glob(".pending/*/*/*.parcel"))
+
+
+def wait_for_new_work(out, process):
+    known = parcels(out)
+    wait_until(lambda: parcels(out) - known, process)
+
+
+def test_after_kills_and_a_full_disk_the_same_command_ends_as_an_unbroken_run(long, tmp_path, with_server):
+    study, unbroken = long
+    command = run_command(study, tmp_path, "--workers", 2)
+    with started(*command) as run:  # with its private server
+        wait_for_new_work(tmp_path, run)
+        family = children(run)
+        assert (len(family), addresses_listened_on(run)) == (3, {"127.0.0.1"})
+        run.kill()
+        wait_until(lambda: all(map(is_gone, family)))
+
+    with started(*command, env=with_server, start_new_session=True) as run:
+        wait_for_new_work(tmp_path, run)
+        family = children(run)
+        os.killpg(run.pid, signal.SIGINT)
+        said = run.communicate()[0]
+    assert (run.returncode, "Traceback" in said, all(map(is_gone, family))) == (130, False, True), said
+
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
+
+    full = ecgames(*command[1:], env=with_server, preexec_fn=no_room)
+    assert (full.returncode, "Traceback" in full.stderr, "some space" in full.stderr) == (3, False, True), (
+        full.stderr
+    )
+
+    with started(*command, env=with_server) as run:  # in the middle of writing
+        wait_for_new_work(tmp_path, run)
+        wait_until(lambda: (tmp_path / "warehouse.duckdb.wal").exists() or not parcels(tmp_path), run)
+        run.kill()
+
+    last = ecgames(*command[1:], env=with_server | {"TZ": "Pacific/Kiritimati"})
+    assert (last.returncode, "up to date" in last.stdout) == (0, True), last.stderr
+    assert_same_results(tmp_path, unbroken)
+    assert one(tmp_path, "select count(*) from stored.days") == DAY_COUNT
+
+
+def test_runs_at_once_duplicate_nothing_and_report_to_the_users_server(long, tmp_path, server, with_server):
+    study, unbroken = long
+    (tmp_path / "tasks.py").write_text("raise SystemExit('the user has a tasks.py of their own')")
+    command, options = run_command(study, tmp_path, "--workers", 2), {"env": with_server, "cwd": tmp_path}
+    with started(*command, **options) as first, started(*command, **options) as second:
+        wait_until(lambda: parcels(tmp_path), first)
+        store_study(study, tmp_path, {"name": "other", "period.end": "2023-03-21"})
+        assert one(tmp_path, "select count(*) from daily_kpis") >= 8
+        said = first.communicate()[0] + second.communicate()[0]
+    assert (first.returncode, second.returncode) == (0, 0), said
+    assert f"{DAY_COUNT} days solved" in said
+    assert "nothing to solve" in said
+    assert one(tmp_path, "select count(*) from stored.days") == DAY_COUNT + 8
+    total = (
+        "select sum(cost order by position, day) from daily_kpis join scenarios using (scenario_id) "
+        "where study = 'small'"
+    )
+    assert one(tmp_path, total) == one(unbroken, total)
+    flow_run = {"id": {"any_": [one(tmp_path, "select flow_run_id from runs where study = 'small'")]}}
+    (artifact,) = ask_prefect(server.url, "artifacts/filter", flow_runs=flow_run)
+    assert f"{DAY_COUNT} days solved" in artifact["data"]
+    assert 4 < ask_prefect(server.url, "task_runs/count", flow_runs=flow_run) < DAY_COUNT / 10
+
+
+def test_a_lost_worker_is_retried_and_a_notebook_loses_no_work(long, tmp_path, with_server):
+    study, unbroken = long
+    store_study(study, tmp_path, {"period.end": "2023-03-21"})
+    hold = "import duckdb, sys; db = duckdb.connect(sys.argv[1], read_only=True); print(flush=True); input()"
+    with started(sys.executable, "-c", hold, tmp_path / "warehouse.duckdb", stdin=-1) as notebook:
+        notebook.stdout.readline()
+        with started(*run_command(study, tmp_path, "--workers", 1, "--wait", 2.5), env=with_server) as run:
+            wait_for_new_work(tmp_path, run)
+            children(run)[0].kill()
+            said = run.communicate()[0]
+    assert (run.returncode, "Waiting for" in said, f"PID {notebook.pid}" in said) == (3, True, True), said
+    assert store_study(study, tmp_path).days_solved == 0
+    assert_same_results(tmp_path, unbroken)
+
+
+def test_a_dask_cluster_gives_the_same_results_although_a_worker_dies(long, tmp_path, with_server):
+    study, unbroken = long
+    dask, address, out = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{free_port()}", tmp_path / "out"
+    loopback = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    options = {
+        "cwd": elsewhere,
+        "env": with_server | {"ECGAMES_CACHE_DIR": str(elsewhere / "cache")},
+        "stdout": -3,
+    }
+    worker = [*dask, "worker", address, *loopback, "--nthreads", 1, "--no-nanny"]
+    with (
+        started(*dask, "scheduler", "--port", address.rpartition(":")[2], *loopback, **options),
+        started(*worker, **options) as doomed,
+        started(*worker, **options),
+        started(*run_command(study, out, "--dask", address), env=with_server) as run,
+    ):
+        wait_until(lambda: len(parcels(out)) >= 2, run)
+        doomed.kill()
+        said = run.communicate()[0]
+    assert run.returncode == 0, said
+    assert_same_results(out, unbroken)
+    assert list(elsewhere.iterdir()) == []
+
+
+def test_some_failed_days_give_status_1_and_the_private_server_keeps_the_history(tmp_path):
+    car = {"name": "car", "energy_kwh": 20, "max_kw": 7, "window": "01:00-04:00"}
+    study = write_study(tmp_path, 8, game=MARKET, members=[{"demand": "meters/a", "appliances": [car]}])
+    done = ecgames("run", study, "--no-report", cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (1, "")
+    assert "Days: 7 equilibrium, 1 failed\nFailed: 2023-03-26: car of member a needs 20 kWh" in done.stdout
+    assert flows.status(out=tmp_path / "results")[0]["days_failed"] == 1
+    with closing(sqlite3.connect(Path(os.environ["ECGAMES_CACHE_DIR"], "prefect/prefect.db"))) as history:
+        flow_run = one(tmp_path / "results", "select flow_run_id from runs")
+        tasks = history.execute(
+            "select name, state_type from task_run where flow_run_id = ?", [flow_run]
+        ).fetchall()
+    assert {(name.rpartition("-")[0], state) for name, state in tasks} == {
+        (name, "COMPLETED") for name in ("ingest", "find-work", "schedule", "store")
+    }

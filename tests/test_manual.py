@@ -1,0 +1,101 @@
+"""The manual's examples run, its generated parts are current, and its links lead somewhere."""
+
+import json
+import re
+import shlex
+from importlib import import_module
+
+import jsonschema
+import pytest
+
+import flows
+from ecgames.study.document import Document, parse_yaml, read_document
+from ecgames.study.sweep import make_sweep
+from flows.cli import main
+from flows.locations import shipped, shipped_studies
+from flows.manual import generated
+from flows.server import prefect_server
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(language, pages=PAGES):
+    return [
+        pytest.param(block, id=f"{page.stem}-{index}")
+        for page in pages
+        for index, block in enumerate(
+            re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+        )
+    ]
+
+
+def test_the_generated_pages_are_current():
+    stale = [path.name for path, text in generated(ROOT / "docs").items() if path.read_text() != text]
+    assert stale == [], "run `make docs`"
+
+
+def test_the_json_schema_accepts_the_shipped_studies_and_refuses_a_misspelt_key():
+    validator = jsonschema.Draft202012Validator(json.loads((ROOT / "docs/study.schema.json").read_text()))
+    for path in [shipped("data") / "study.yaml", *shipped_studies().values()]:
+        validator.validate(read_document(path).content)
+    study = read_document(shipped_studies()["demo"]).content
+    assert not validator.is_valid(study | {"game": {"kind": "storage", "planer": "exact"}})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_public_names_are_those_of_the_manual():
+    manual = (ROOT / "docs/python.md").read_text()
+    for module in ("flows", "warehouse", "ecgames", "flows.pipeline"):
+        assert [
+            name for name in import_module(module).__all__ if not re.search(rf"[.`]{name}\b", manual)
+        ] == []
+
+
+@pytest.mark.parametrize("text", blocks("yaml"))
+def test_a_yaml_example_is_a_valid_study_or_part_of_one(text):
+    sample, example = (
+        read_document(shipped("data") / "study.yaml").content | {"sweep": None},
+        parse_yaml(text, "example"),
+    )
+    data = {name: {"path": "any.csv"} for name in ("homes", "meters", "sun", "prices")} | example.get(
+        "data", {}
+    )
+    assert len(make_sweep(Document("example", sample | example | {"data": data}))) >= 1
+
+
+@pytest.mark.xdist_group("manual")
+class TestExamplesOnTheSampleStudy:
+    @pytest.fixture(scope="class", autouse=True)
+    def first_steps(self, tmp_path_factory):
+        """The commands of "Your own data" come first, as they do for a reader."""
+        with prefect_server() as server, pytest.MonkeyPatch.context() as patch:
+            patch.chdir(tmp_path_factory.mktemp("manual"))
+            patch.setenv("PREFECT_API_URL", server.url)
+            server.wait()
+            for block in blocks("sh", [ROOT / "docs/own-data.md"]):
+                self.test_a_command_runs(*block.values)
+            yield
+
+    @pytest.mark.parametrize(
+        "text", blocks("sh", [page for page in PAGES if page.stem not in ("README", "own-data")])
+    )
+    def test_a_command_runs(self, text):
+        for line in text.replace("\\\n", " ").splitlines():
+            program, *arguments = shlex.split(line, comments=True)
+            assert (program, main(arguments)) == ("ecgames", 0), line
+
+    @pytest.mark.parametrize("text", blocks("sql"))
+    def test_a_query_runs(self, text):
+        assert flows.sql(text).width > 0
+
+    @pytest.mark.parametrize("text", blocks("python"))
+    def test_a_python_example_runs(self, text):
+        names = {}
+        exec(text, names)
+        assert len(names) > 1
