@@ -39,10 +39,13 @@ class Placed:
 
 
 def usual_step_s(times_s: Ints) -> int | None:
-    """The most common distance between neighbours."""
+    """The most common distance between neighbours, or a common one of which that is a multiple."""
     distances = np.diff(np.sort(times_s, kind="stable"))
     lengths, counts = np.unique(distances[distances > 0], return_counts=True)
-    return int(lengths[counts.argmax()]) if len(lengths) else None
+    if not len(lengths):
+        return None
+    fits = (lengths[counts.argmax()] % lengths == 0) & (counts >= 0.25 * counts.max())
+    return int(lengths[fits][0])
 
 
 def snapped(wall_s: Ints, notes: Notes) -> tuple[Ints, bool]:
@@ -61,6 +64,18 @@ def snapped(wall_s: Ints, notes: Notes) -> tuple[Ints, bool]:
         return wall_s - error_s, True
     notes.add("clock_repair", "info", "stamps that were up to two minutes off were moved to the nearest step")
     return wall_s - error_s, False
+
+
+def with_midnight_ending_its_day(wall_s: Ints, step_s: int) -> Ints:
+    """Some files date the 00:00 that follows 23:00 like the day that it ends."""
+    midnights = np.flatnonzero(wall_s % DAY_S == 0)
+    if (
+        step_s < DAY_S / 2
+        and len(midnights)
+        and (wall_s[midnights - 1] - wall_s[midnights] == DAY_S - step_s).all()
+    ):
+        return wall_s + DAY_S * (wall_s % DAY_S == 0) * (midnights[0] > 0)
+    return wall_s
 
 
 def in_stand_in_year(wall_s: Ints, marks_end: bool) -> Ints:

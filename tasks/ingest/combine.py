@@ -27,6 +27,13 @@ def combine(traces: list[Trace], blank_pv_is_zero: bool, notes: Notes) -> list[T
 def _home(traces: list[Trace], blank_pv_is_zero: bool, notes: Notes) -> list[Trace]:
     def only(quantity: Quantity | None) -> Trace | None:
         found = [trace for trace in traces if trace.quantity == quantity]
+        if len(found) > 1 and quantity in ("demand", "import", "export") and _are_registers(found):
+            notes.add(
+                "registers",
+                "info",
+                f"the {len(found)} columns of {quantity} are read as tariffs of one meter",
+            )
+            return _sum(quantity, [(1, trace) for trace in found], blank_is_zero=True)
         if len(found) > 1:
             raise notes.refusal(f"holds {found[0].label} twice; rename one, or choose with `columns`")
         return found[0] if found else None
@@ -59,6 +66,12 @@ def _home(traces: list[Trace], blank_pv_is_zero: bool, notes: Notes) -> list[Tra
     unpaired = replace(sold, quantity=None) if sold and not (demand or pv) else None
     others = [trace for trace in traces if trace.quantity == "circuit"]
     return [trace for trace in (demand, pv, only("price"), only(None), unpaired) if trace] + others
+
+
+def _are_registers(traces: list[Trace]) -> bool:
+    """A meter's tariffs take turns, and overlap only in the intervals in which they change."""
+    running = np.nan_to_num(np.array(on_one_grid(traces)[2])) > 0
+    return bool((running.sum(axis=0) > 1).mean() <= 0.2)
 
 
 def _sum(quantity: Quantity, terms: list[tuple[int, Trace]], blank_is_zero: bool = False) -> Trace:

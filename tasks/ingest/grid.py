@@ -52,9 +52,9 @@ def without_repeats(points: Points, notes: Notes) -> tuple[Points, Repeats]:
             f"{points.place(first)}: {points.values[first]:g} has the same stamp as "
             f"{points.values[first - 1]:g} on line {points.lines[points.rows[first - 1]]}"
         )
-    if len(differing_s) > max(4, 0.1 * (len(points.values) - len(again))):
+    if len(differing) > max(4, 0.1 * (len(points.values) - len(again))):
         raise notes.refusal(
-            f"{example}, and {len(differing_s) - 1:,} more stamps are repeated so; if the table holds "
+            f"{example}, and {len(differing) - 1:,} more rows repeat a stamp so; if the table holds "
             "several series, name the column that tells them apart with `columns: {id: ...}`"
         )
     same_s = points.marks_s[again][~np.isin(points.marks_s[again], differing_s)]
@@ -79,7 +79,9 @@ def lengths_s(points: Points, step_s: int, stated_s: Floats | None, marks_end: b
         lengths = _steps_of_runs(room_s, step_s)
     # A long step is an hour longer or shorter when the clock changes.
     stretched = np.flatnonzero((lengths[:-1] >= 7200) & (np.abs(room_s - lengths[:-1]) <= 3600))
-    lengths[stretched] = room_s[stretched]
+    stretched = stretched[room_s[stretched] != lengths[stretched]]
+    if len(stretched) <= 1 + np.ptp(marks_s) // (120 * DAY_S):
+        lengths[stretched] = room_s[stretched]
     usual_s = np.gcd.reduce(np.append(lengths, 900))
     uneven = np.flatnonzero((lengths[:-1] > room_s) | (room_s % usual_s > 0))
     if len(uneven):
@@ -131,9 +133,9 @@ def is_running_total(points: Points, named_so: bool, notes: Notes) -> bool:
         return False
     ups = rises[rises > 0]
     if not len(ups):
-        return False
+        return named_so and bool(values[0] > 100)
     starts_high = len(rises) >= 12 and values[0] > 100 * np.median(ups)
-    if len(ups) < max(0.15 * len(rises), 2 * (rises < 0).sum()):
+    if len(ups) < max(0 if starts_high else 0.15 * len(rises), 2 * (rises < 0).sum()):
         return False
     if not (named_so or starts_high or np.ptp(points.marks_s) >= 20 * 3600):
         return False

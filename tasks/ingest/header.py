@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
 
 from ecgames.study.data import parse_unit
 from tasks.ingest.numbers import looks_numeric
@@ -91,7 +92,7 @@ def _separator(lines: list[str]) -> str:
 def _first_reading(rows: list[Row]) -> int | None:
     dated = Counter(index for row in rows for index, cell in enumerate(row[:20]) if looks_dated(cell))
     dated.update(len(row) - 1 for row in rows if len(row) > 20 and looks_dated(row[-1]))
-    numbers = [sum(map(looks_numeric, row[:100])) for row in rows]
+    numbers = [len(list(islice(filter(looks_numeric, row), 3))) for row in rows]
     if dated and 2 * max(dated.values()) >= sum(count >= 2 for count in numbers):
         anchor = dated.most_common(1)[0][0]
         is_reading = [len(row) > anchor and looks_dated(row[anchor]) for row in rows]

@@ -45,10 +45,12 @@ class Placer:
             wall_s = wall_s - wall_s % layout.step_s
         wall_s, marks_last = clock.snapped(wall_s, self.notes)
         step_s = self._step_s(wall_s, stated_s)
+        dated_anew_s = clock.with_midnight_ending_its_day(wall_s, step_s)
         if self.first:
             marks_end = self.first.marks_end
         else:
-            marks_end = stated_s is None and self._marks_end(wall_s, offset_s, step_s, marks_last)
+            marks_end = stated_s is None and self._marks_end(dated_anew_s, offset_s, step_s, marks_last)
+        wall_s = dated_anew_s if marks_end else wall_s
         if layout.yearless and not layout.count_time:
             wall_s = clock.in_stand_in_year(wall_s, marks_end)
         zone = self._zone(wall_s, offset_s, step_s, marks_end)

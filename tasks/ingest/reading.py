@@ -116,7 +116,7 @@ class _Tracer:
             notes.findings += _repeat_findings(trace, repeats, timing.step_s * marks_end)
         if cumulative:
             return self._from_running_total(trace, points.marks_s, timing).trimmed()
-        if lengths_s.min() < lengths_s.max() and np.median(lengths_s) < 7200:
+        if lengths_s.max() > 1.2 * lengths_s.min():
             text = f"some readings last {lengths_s.min() / 60:g} minutes and others {lengths_s.max() / 60:g}"
             notes.findings.append(trace.finding("mixed_steps", "warning", text))
         return trace.trimmed()

@@ -193,7 +193,7 @@ class _Pass:
         layout = self.layout
         if layout.count_time:
             return self._counted(batch)
-        batch = batch.with_columns(text=_stamp_text(layout))
+        batch = _with_stamp_text(batch, layout)
         parts = self._parts(batch)
         if self.style is None:
             self.style = self._style(parts)
@@ -211,7 +211,7 @@ class _Pass:
                 pl.col("date").str.replace(r"^(\d\d?)([-/.])(\d\d?)\.?\s*$", f"$1$2$3${{2}}{stamps.YEARLESS}")
             )
         if self.layout.end and cell(self.layout.end[0]) in batch.columns:
-            ends = stamps.split_stamps(batch.select(_joined(self.layout.end)).to_series())["time"]
+            ends = stamps.split_stamps(_joined(batch, self.layout.end))["time"]
             clock = pl.lit(ends).str.extract(r"(?i)^(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)")
             parts = parts.with_columns(time=pl.concat_str("time", clock, separator=" - ", ignore_nulls=True))
         return parts
@@ -219,9 +219,7 @@ class _Pass:
     def _style(self, parts: pl.DataFrame) -> stamps.Style:
         def all_dates() -> Iterator[str]:
             for batch in self.table.batches(self.layout.time):
-                yield from (
-                    self._parts(batch.select(text=_stamp_text(self.layout)))["date"].drop_nulls().unique()
-                )
+                yield from (self._parts(_with_stamp_text(batch, self.layout))["date"].drop_nulls().unique())
 
         order = self.source.date_order
         if order is None and self.layout.month_first:
@@ -282,32 +280,44 @@ def _labels(batch: pl.DataFrame, indices: Sequence[int]) -> pl.Series:
 
 def _tidy_label(label: str) -> str:
     """An id that a spreadsheet has turned into 1,001 or 1001.0 is still 1001."""
-    label = clean(label).strip('"')
+    label = clean(label).removeprefix('="').strip('"')
     if re.fullmatch(r"[1-9]\d{0,2}([,. ]\d{3})+", label):
         return re.sub(r"\D", "", label)
     return re.sub(r"^(\d+)[.,]0$", r"\1", label)
 
 
-def _joined(indices: Sequence[int]) -> pl.Expr:
-    first, *rest = (pl.col(cell(index)).cast(pl.String) for index in indices)
+def _joined(batch: pl.DataFrame, indices: Sequence[int]) -> pl.Series:
+    first, *rest = (batch[cell(index)].cast(pl.String) for index in indices)
     if not rest:
         return first
     # A workbook gives a date with a time of zero, and a time with a date of zero.
-    day = stamps.respelt(first.str.strip_chars()).str.replace(r"[ T]00:00(:00)?$", "")
-    times = [
-        time.str.strip_chars()
+    text = stamps.respelt(first.str.strip_chars()).str.replace(r"[ T]00:00(:00)?$", "")
+    for time, joint in zip(rest, " ::", strict=False):
+        time = time.str.strip_chars()
+        text += joint + (_clock_text(time, len(rest) > 1) if joint == " " else time.str.zfill(2))
+    return text
+
+
+def _clock_text(time: pl.Series, hour_only: bool) -> pl.Series:
+    """From an hour's number, HHMM, or a spreadsheet's fraction of a day."""
+    time = time.str.replace(r"^(\d\d?)\.0$", "$1")
+    if hour_only:
+        return time
+    fractions = time.filter(time.str.contains(r"^0[.,]\d+$")).unique()
+    minutes = {text: round(1440 * float(text.replace(",", "."))) for text in fractions}
+    return (
+        time.replace({text: f"{minute // 60}:{minute % 60:02}" for text, minute in minutes.items()})
         .str.replace(r"^1900-01-01[ T]00", "24")
         .str.replace(r"^(1899-12-3\d|1900-01-0\d)[ T]", "")
-        .str.replace(r"^(\d\d?)(\.0)?$", "$1:00")
-        for time in rest
-    ]
-    return pl.concat_str(day, *times, separator=" ")
+        .str.replace(r"^(\d\d?)$", "$1:00")
+        .str.replace(r"^(\d\d)\.?(\d\d)$", "$1:$2")
+    )
 
 
-def _stamp_text(layout: Layout) -> pl.Expr:
-    if layout.time_pattern:
-        parts = (pl.col(cell(index)).cast(pl.String) for index in layout.time)
-        return pl.format(
-            layout.time_pattern, *(part.str.strip_chars().str.strip_suffix(".0") for part in parts)
-        )
-    return _joined(layout.time)
+def _with_stamp_text(batch: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    if layout.time_pattern is None:
+        return batch.with_columns(text=_joined(batch, layout.time))
+    parts = (
+        pl.col(cell(index)).cast(pl.String).str.strip_chars().str.strip_suffix(".0") for index in layout.time
+    )
+    return batch.with_columns(text=pl.format(layout.time_pattern, *parts))

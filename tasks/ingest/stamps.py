@@ -60,21 +60,24 @@ def looks_dated(cell: str) -> bool:
 
 def split_stamps(texts: pl.Series) -> pl.DataFrame:
     """Columns `date` and `time`, as text."""
-    text = pl.col("text")
-    frame = texts.cast(pl.String).str.strip_chars(" \t\"'").to_frame("text")
-    if not frame["text"].head(50).str.contains(r"^\d{4}-\d\d-\d\d[ T]\d\d:\d\d").all(ignore_nulls=False):
-        frame = frame.select(respelt(text))
-    at = text.str.find(r"\d{1,2}:\d\d")
+    texts = texts.cast(pl.String).str.strip_chars(" \t\"'")
+    if not texts.str.contains(r"^[ -~]+[ T][0-9]{1,2}:[0-9]{2}[ -~]*$").all():
+        texts = respelt(texts)
+    frame, text = (
+        texts.to_frame("text").with_columns(at=texts.str.find(r"[0-9]{1,2}:[0-9]{2}")),
+        pl.col("text"),
+    )
+    at = pl.col("at")
     return frame.select(
         date=pl.when(at.is_null()).then(text).otherwise(text.str.head(at)),
         time=pl.when(at.is_null()).then(pl.lit("0:00")).otherwise(text.str.slice(at)),
     )
 
 
-def respelt(text: pl.Expr) -> pl.Expr:
+def respelt(texts: pl.Series) -> pl.Series:
     """In ASCII, with counts of days or seconds as ISO stamps, and times written with a colon."""
-    text = (
-        text.str.normalize("NFKD")
+    texts = (
+        texts.str.normalize("NFKD")
         .str.replace_all(r"\p{M}", "")
         .str.replace_all(r"[\u2010-\u2015\u2212]", "-")
         .str.replace_all(r"[^ -~]", " ")
@@ -85,22 +88,18 @@ def respelt(text: pl.Expr) -> pl.Expr:
         .str.replace(r"(?i)^(\S+[-/.]\S+[ T]+\d{1,2})( ?[ap]m)?$", "$1:00$2")
         .str.replace(r"^(\d{1,2}:\d\d(?::\d\d)?),? +(\S+[-/.]\S+)$", "$2 $1")
     )
-    count = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-
-    def spelt(seconds: pl.Expr, zone: str) -> pl.Expr:
-        whole = seconds.clip(-1e10, 1e10).round().cast(pl.Int64, strict=False)
-        return (whole * 1000).cast(pl.Datetime("ms")).dt.to_string(f"%F %T{zone}")
-
-    return (
-        pl.when(count.is_between(20_000, 80_000))
-        .then(spelt((count - _SERIAL_EPOCH_DAYS) * DAY_S, ""))
-        .when(count.is_between(3e8, 5e9))
-        .then(spelt(count, "Z"))
-        .when(count.is_between(3e11, 5e12))
-        .then(spelt(count / 1000, "Z"))
-        .otherwise(text)
-        .alias("text")
-    )
+    counts = texts.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    # A spreadsheet's serial days, and Unix time in seconds or milliseconds.
+    for low, high, seconds, zone in (
+        (20_000, 80_000, (counts - _SERIAL_EPOCH_DAYS) * DAY_S, ""),
+        (3e8, 5e9, counts, "Z"),
+        (3e11, 5e12, counts / 1000, "Z"),
+    ):
+        where = counts.is_between(low, high).arg_true()
+        if len(where):
+            moments = (seconds.gather(where).round().cast(pl.Int64) * 1000).cast(pl.Datetime("ms"))
+            texts = texts.scatter(where, moments.dt.to_string(f"%F %T{zone}"))
+    return texts
 
 
 def parse_stamps(parts: pl.DataFrame, style: Style) -> pl.DataFrame:

@@ -28,13 +28,14 @@ _FILLER = word_set(
     "value values val wert waarde valeur energy energie power leistung electricity electric electrical elec "
     "reading readings meter metered output data amount quantity volume active total mean avg average "
     "household interval register cumulative counter index zahlerstand meterstand from to of the per in day "
-    "ahead spot hourly ac general column"
+    "ahead spot hourly ac general column actief"
 )
+_REGISTER = r"|t [1-4]|ht|nt|night|dag|nacht|(on ?|off ?)?peak|high|low|normal"
 _RUNNING_TOTAL = word_set("cumulative cum counter register index reading zahlerstand meterstand stand")
 _OTHER = word_set(
     "temp temperature temperatur humidity voltage volt volts current frequency irradiance ghi dni dhi wind "
     "water cost costs charge kosten kvarh kvar kva soc status quality flag flags note notes comment comments "
-    "remark remarks estimated co2 unnamed weekday dayofweek duration lat lon latitude longitude"
+    "dst remark remarks estimated co2 unnamed weekday dayofweek duration lat lon latitude longitude"
 )
 _OTHER_UNIT = re.compile(
     r"(?i)[°º]|[(\[]\s*(%|v|a|hz|c|f|k?w/m2|m3|m/s|k?varh?|kva|eur|usd|gbp|[€$£]|therms?)\s*[)\]]"
@@ -62,6 +63,11 @@ def owner_of(name: str) -> str:
     parts = re.split(r"([\W_]+)", re.sub(r"(?i)feed[-_ ]in", "feedin", name))
     kept = [part for part in parts if not (words_of(part) and set(words_of(part)) <= known)]
     return re.sub(r"^[\W_]+|[\s_:.,(\[-]+[)\]]?$", "", "".join(kept))
+
+
+def names_no_home(name: str) -> bool:
+    """Whether a name says only what was measured, and perhaps under which tariff."""
+    return bool(re.fullmatch(_REGISTER, " ".join(words_of(owner_of(name)))))
 
 
 def names_running_total(name: str) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import groupby
 
 from ecgames.study.data import parse_unit
 from tasks.ingest.findings import Notes, some_of
@@ -13,7 +14,6 @@ from tasks.ingest.layout import (
     Layout,
     Quantity,
     Request,
-    keys_of,
     named_columns,
     split_unit,
 )
@@ -23,6 +23,7 @@ from tasks.ingest.stamps import DAY_S
 from tasks.ingest.table import Table
 from tasks.ingest.words import (
     TOTAL,
+    names_no_home,
     names_other_energy,
     names_something_else,
     owner_of,
@@ -33,10 +34,11 @@ from tasks.ingest.words import (
 # In order of preference, should a table have several.
 _ID_WORDS = words_of(
     "id dataid lclid meterid ean mpan nmi pod cups meter home house household member series customer "
-    "building site unit apartment flat account device sensor name variable zahler"
+    "building site unit apartment flat account device sensor name variable zahler dwelling consumer prosumer "
+    "participant user client location connection"
 )
 _ID_FILLER = {"id", "no", "nr", "number", "code", "name", "point", "metering"}
-_COUNTERS = {"", "index", "row", "no", "nr", "n", "id", "indexlevel0", "houroftheyear", "week", "period"}
+_COUNTERS = {"index", "row", "no", "nr", "number", "n", "id", "level", "0", "week", "period"}
 _CHOSEN: dict[str, Quantity | None] = {
     "demand": "demand",
     "pv": "pv",
@@ -67,8 +69,14 @@ def layout(table: Table, request: Request, notes: Notes) -> Layout:
     kinds = [index for index in kinds if index not in ids]
     free = [index for index in free if index not in ids + units[:1] + kinds[:1]]
     by_day = _day_channels(table, free) if len(stamps.time) == 1 else []
-    channels = [_as_used(each, request) for each in by_day or chosen or _channels(table, free, texts, notes)]
+    channels = [
+        _as_used(each, request) for each in by_day or chosen or _channels(table, free, texts, request, notes)
+    ]
     channels = channels if by_day else _named(channels, table, bool(ids))
+    guessed = [each for each in channels if each.quantity in ("pv", "price") and each.name and not chosen]
+    if guessed and any(channel.quantity is None for channel in channels):
+        listed = some_of([f"{channel.name} as {channel.quantity}" for channel in guessed])
+        notes.add("assumed_role", "info", f"by their names, read {listed}; else say so in `columns`")
     if not channels:
         raise notes.refusal(
             f"none of the columns {some_of(table.names)} holds readings; name them with `columns`"
@@ -135,7 +143,7 @@ def _is_text(table: Table, index: int) -> bool:
 
 
 def _names_quantities(table: Table, index: int) -> bool:
-    return table.mostly(index, lambda cell: quantity_of(cell) and not re.search(r"\d", cell))
+    return table.mostly(index, lambda cell: quantity_of(cell) and names_no_home(split_unit(cell)[0]))
 
 
 def _id_columns(
@@ -156,6 +164,12 @@ def _id_columns(
             continue
         whole = all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells[:-1])
         only_id_words = set(words) <= _ID_FILLER.union(_ID_WORDS)
+        # Whole numbers under `house` are readings in a wide table, and ids in a long one.
+        beside_plain_values = all(
+            i in texts or names_no_home(split_unit(table.names[i])[0]) for i in free if i != index
+        )
+        in_blocks = len(list(groupby(cells))) == len(set(cells))
+        whole &= repeated or (in_blocks and (beside_plain_values or bool(_ID_FILLER.intersection(words))))
         if (index in texts or (whole and only_id_words)) and (
             repeated or len(set(cells)) <= 0.5 * len(cells)
         ):
@@ -203,17 +217,31 @@ def _channel(table: Table, index: int) -> Channel:
     return Channel(index, quantity, unit)
 
 
-def _channels(table: Table, free: list[int], texts: list[int], notes: Notes) -> list[Channel]:
-    keys = keys_of(table)
+def _is_counter(name: str) -> bool:
+    return name != "0" and set(words_of(name)) <= _COUNTERS
+
+
+def _channels(
+    table: Table, free: list[int], texts: list[int], request: Request, notes: Notes
+) -> list[Channel]:
     channels = [
         channel
         for channel in (_channel(table, index) for index in free if index not in texts)
         if not names_other_energy(name := table.names[channel.column])
-        and (channel.unit or not (keys[channel.column] in _COUNTERS or names_something_else(name)))
+        and (channel.unit or not (_is_counter(name) or names_something_else(name)))
     ]
     # Where the header gives units, a column without one is something else, unless its name says more.
-    if any(channel.unit for channel in channels):
+    if any(channel.unit for channel in channels) and not request.source.unit:
         channels = [channel for channel in channels if channel.unit or channel.quantity]
+    # One meter's energy and its power are not two homes.
+    unnamed = [
+        each for each in channels if each.unit and not owner_of(split_unit(table.names[each.column])[0])
+    ]
+    in_energy = {each.quantity for each in unnamed if each.unit and each.unit.kind == "energy"}
+    again = [
+        each for each in unnamed if each.unit and each.unit.kind == "power" and each.quantity in in_energy
+    ]
+    channels = [channel for channel in channels if channel not in again]
     parts = [each for each in channels if each.quantity or not re.match(TOTAL, table.names[each.column])]
     if len(parts) >= 2:
         channels = parts
@@ -233,7 +261,12 @@ def _named(channels: list[Channel], table: Table, has_ids: bool) -> list[Channel
     owners = [owner_of(name) for name in names]
     kinds = [channel.quantity for channel in meters]
     one_home = len(set(kinds)) == len(kinds) and (not any(owners) or (has_ids and len(meters) == 1))
-    if one_home or (has_ids and None not in kinds and len(set(kinds)) == len(kinds)):
+    are_registers = set(kinds) <= {"import", "export", "demand"} and all(map(names_no_home, names))
+    if (
+        (are_registers and len(set(zip(owners, kinds, strict=True))) == len(kinds))
+        or one_home
+        or (has_ids and None not in kinds and len(set(kinds)) == len(kinds))
+    ):
         return channels
     pairs, homes = Counter(zip(owners, kinds, strict=True)), Counter(owners)
     named = []

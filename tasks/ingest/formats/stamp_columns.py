@@ -6,13 +6,14 @@ from typing import Literal
 
 from ecgames.study.data import parse_zone
 from tasks.ingest.findings import Notes, some_of
-from tasks.ingest.layout import Request, keys_of, named_columns
+from tasks.ingest.layout import Request, keys_of, named_columns, split_unit
 from tasks.ingest.stamps import YEARLESS, looks_dated
 from tasks.ingest.table import Table
 from tasks.ingest.words import word_set, words_of
 
 CLOCK = re.compile(r"(?i)(?:(?:1899-12-3\d|1900-01-01) )?(\d\d?):(\d\d)(?::\d\d)?(?![\d/])")
 
+_BARE_CLOCK = re.compile(r"0([.,]\d+)?|[0-2]\d\.?[0-5]\d")
 _END = word_set("end ending ends to until stop bis ende tot eind einde fin he")
 _TIME = word_set("time date datetime timestamp stamp ts start utc epoch unix zeit datum tijd day from")
 _HOUR = word_set("hour hr he hourending hourbeginning hourofday stunde uur heure")
@@ -55,10 +56,16 @@ def zone_named(text: str, *, utc_too: bool = True) -> str | None:
 
 def find_stamps(table: Table, request: Request, notes: Notes) -> Stamps:
     everything, keys, chosen = range(len(table.names)), keys_of(table), request.source.columns
+    keys = ["" if split_unit(name)[1] else key for key, name in zip(keys, table.names, strict=True)]
     clocks = [index for index in everything if table.mostly(index, CLOCK.match)]
     dated = [index for index in everything if index not in clocks and table.mostly(index, looks_dated)]
     dated = dated or [index for index in everything if _counts_time(table, index)]
     hours = [index for index in everything if keys[index] in _HOUR and index not in dated + clocks]
+    clocks += [
+        i
+        for i in everything
+        if keys[i] == "time" and i not in dated and table.mostly(i, _BARE_CLOCK.fullmatch)
+    ]
     calendar = {key: keys.index(key) for key in ("year", "month", "day", "hour", "minute") if key in keys}
     taken = {*dated, *clocks, *hours, *calendar.values()}
     ends = [index for index in taken if _END.intersection(words_of(table.names[index]))]
@@ -67,6 +74,8 @@ def find_stamps(table: Table, request: Request, notes: Notes) -> Stamps:
         time = named_columns(table, chosen.time, "time", notes)
     elif dated:
         time = _stamp(table, [i for i in dated if i not in ends] or dated, clocks or hours, ends, notes)
+        if time[-1] in hours and "minute" in calendar:
+            time.append(calendar["minute"])
         if time[-1] not in ends and not end:
             end = [index for index in clocks if index in ends][:1]
             end = end or [index for index in dated if index in ends and _has_times(table, index)][:1]

@@ -269,6 +269,12 @@ def test_energy_cannot_serve_as_prices(tmp_path):
         ("load1,load2", "1,2", "demand", [("load1", "demand", 1), ("load2", "demand", 2)]),
         ("import,export,solar", "1,2,4", "demand", [("data", "demand", 3), ("data", "pv", 4)]),
         ("import,export", "1,2", "demand", [("data", "net", -1)]),
+        ("import T1,import T2,export T1", "1,0,0", "demand", [("data", "demand", 1)]),
+        ("Day (kWh),flat (kWh)", "1,2", "demand", [("Day", "demand", 1), ("flat", "demand", 2)]),
+        ("energy (kWh),power (kW)", "1,2", "demand", [("data", "demand", 1)]),
+        ("house,flat", "1,2", "demand", [("flat", "demand", 2), ("house", "demand", 1)]),
+        ("Row ID,dst,a", "1,1,2", "demand", [("a", "demand", 2)]),
+        ("name,kWh", "Solar House,2", "demand", [("Solar House", "demand", 2)]),
         ("meter_id,value", "1001,2", "demand", [("1001", "demand", 2)]),
         ("home,load,pv", "x,1,2", "demand", [("x", "demand", 1), ("x", "pv", 2)]),
         ("type,usage,units,cost", "Electric usage,2,kWh,$0.30", "demand", [("data", "demand", 2)]),
@@ -333,6 +339,10 @@ def test_a_running_total_is_differenced(tmp_path, start):
     expected[4:6] = [sum(expected[4:6]) / 2] * 2
     assert dataset.series[0].values == approx(expected)
     assert of_kind(findings, "cumulative") and of_kind(findings, "interpolated")[0].count == 2
+
+
+def test_a_running_total_that_seldom_rises(tmp_path):
+    assert values_of(tmp_path, series_file([5000] * 10 + [5001] * 15)) == [0] * 9 + [1] + [0] * 14
 
 
 def test_a_replaced_meter_gives_a_gap_and_no_leap(tmp_path):

@@ -57,6 +57,11 @@ def test_a_meter_whose_step_changes_keeps_its_energy(tmp_path):
     assert of_kind(findings, "mixed_steps") and not of_kind(findings, "interpolated")
 
 
+def test_many_missing_rows_are_gaps_and_no_longer_step(tmp_path):
+    times = [time for index, time in enumerate(moments(48)) if index % 3 != 1]
+    assert values_of(tmp_path, table("time,home (kWh)", times, [1] * 32)) == [1] * 48
+
+
 def test_an_hourly_column_in_a_finer_table(tmp_path):
     content = table("time,a (kWh),b (kWh)", moments(192, minutes=15), wavy(192), [2, None, None, None] * 48)
     assert load(tmp_path, content)[0].series[1].values.tolist() == [2] * 48
