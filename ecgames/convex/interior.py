@@ -1,9 +1,9 @@
 """Mehrotra's interior-point method on the form's structure, eight members at a time.
 
-Each member has its own barrier parameter and step lengths, and the coupling rows' prices take the whole
-Newton step. With one step length for all, the slowest member holds everyone back, and the iterations grow
-with the community. The shared block is one more chunk. Where nothing couples the members, each lane also
-has its own scales and stops by itself, so its result does not depend on its neighbours.
+Each member has its own barrier parameter and step lengths, for with one length for all the slowest
+member holds everyone back, and the iterations grow with the community. The shared block is one more chunk,
+and the coupling rows' prices take its step length. Where nothing couples the members, each lane also has
+its own scales and stops by itself, so its result does not depend on its neighbours.
 
 A variable is measured from its lower bound: x is its value, `room` the distance to its upper bound, and z
 and w are the two bounds' duals. The rows' duals follow the variables in x, with their signs reversed.
@@ -42,10 +42,10 @@ from ecgames.convex.newton import (
 _GAP = 1e-10  # relative, and a thousandth of what the judge asks, so that ties can be told from near ties
 _RESIDUAL = 5e-10
 _FIXED = 1e-12  # a box no wider than this is a point
-_PRIMAL_DAMPING, _DUAL_DAMPING = 1e-8, 1e-12
-_LEAST_MU = 3e-4  # of what `_GAP` needs: further down, the system is too ill-conditioned to mend residuals
+_PRIMAL_DAMPING, _DUAL_DAMPING = 1e-8, 1e-13
+_LEAST_MU = 1e-3  # of what `_GAP` needs: further down, the system is too ill-conditioned to mend residuals
 _DIVERGED = 1e9  # duals of so many times the prices point to an infeasible problem
-_MOST_ITERATIONS, _MOST_STALLED = 120, 12
+_MOST_ITERATIONS, _MOST_STALLED = 120, 30
 
 
 class Work(NamedTuple):
@@ -123,10 +123,11 @@ def _recall(plan: Elimination, c: Chunk, first: int, x: Floats, y: Floats) -> No
 
 
 @inner
-def _start(plan: Elimination, c: Chunk, mu: Lanes, warm: bool, give: Lanes) -> None:
-    """A point whose products x * z all equal mu: the middle of the box, or near the one recalled."""
+def _start(plan: Elimination, c: Chunk, mu: Lanes, warm: bool, give: Lanes, narrow: Lanes) -> None:
+    """A point on the central path's products x * z: the middle of the box, or near the one recalled."""
     for j in range(plan.variables):
         width = c.room[j]
+        c.weight[j] *= minimum(width / narrow, 1.0)  # else a sliver starts with huge duals, which stay
         below = above = width / 2
         if warm:  # a smoothed projection of a gradient step of length `give`
             wanted = c.x[j] + give * c.residual[j]
@@ -150,7 +151,9 @@ def _measure(plan: Elimination, c: Chunk, rho: Lanes) -> tuple[Lanes, Lanes, Lan
         gap += below * z + above * w
         gross += abs((c.base[j] - c.curvature[j] * below) * below)
         dual += abs(residual[j] + z - w) * (below + above)
-        c.pivot[j] = c.curvature[j] + z / below + w / above + rho / (below + above)
+        # z / below + w / above + rho / width, over one denominator: divisions are the dearest operation
+        width, both = below + above, below * above
+        c.pivot[j] = c.curvature[j] + ((z * above + w * below) * width + rho * both) / (both * width)
         c.step[j] = residual[j]
         c.aim_z[j] = c.aim_w[j] = spread(0.0)
     for r in range(plan.variables, plan.nodes):
@@ -171,15 +174,18 @@ def _direction(plan: Elimination, c: Chunk, solved: Vectors) -> tuple[Lanes, Lan
     backward(plan, c, solved)
     primal = dual = by_primal = by_dual = by_both = gap = count = spread(0.0)
     for j in range(plan.variables):
-        dx, z, w, over_x, over_room = c.step[j], c.z[j], c.w[j], 1 / c.x[j], 1 / c.room[j]
+        dx, z, w, below, above = c.step[j], c.z[j], c.w[j], c.x[j], c.room[j]
+        duals = where(c.weight[j], z * w, 1.0)
+        over_all = 1 / (below * above * duals)
+        over_x, over_room = over_all * duals * above, over_all * duals * below
         dz = c.aim_z[j] = (c.aim_z[j] - z * dx) * over_x - z
         dw = c.aim_w[j] = (c.aim_w[j] + w * dx) * over_room - w
         primal = maximum(maximum(-dx * over_x, dx * over_room), primal)
-        dual = maximum(where(c.weight[j], maximum(-dz * w, -dw * z) / (z * w), 0.0), dual)
+        dual = maximum(maximum(-dz * w, -dw * z) * (over_all * below * above), dual)
         by_primal += dx * (z - w)
-        by_dual += c.x[j] * dz + c.room[j] * dw
+        by_dual += below * dz + above * dw
         by_both += dx * (dz - dw)
-        gap += c.x[j] * z + c.room[j] * w
+        gap += below * z + above * w
         count += 2 * c.weight[j]
     change = (by_primal + by_both / maximum(dual, 1.0)) / maximum(primal, 1.0) + by_dual / maximum(dual, 1.0)
     left = where(gap, minimum(maximum(1 + change / gap, 0.0), 1.0), 0.0)
@@ -196,14 +202,18 @@ def _correct(plan: Elimination, c: Chunk, solved: Vectors, least_mu: Lanes) -> N
         dx = trust * c.step[j]
         c.aim_z[j] = mu * c.weight[j] - dx * c.aim_z[j]
         c.aim_w[j] = mu * c.weight[j] + dx * c.aim_w[j]
-        c.step[j] = c.residual[j] + c.aim_z[j] / c.x[j] - c.aim_w[j] / c.room[j]
+        pull = c.aim_z[j] * c.room[j] - c.aim_w[j] * c.x[j]
+        c.step[j] = c.residual[j] + pull / (c.x[j] * c.room[j])
     for r in range(plan.variables, plan.nodes):
         c.step[r] = c.residual[r]
 
 
 @inner
-def _advance(plan: Elimination, c: Chunk, solved: Vectors, running: Lanes) -> None:
-    """Take the corrected step, nearly to the boundary. A lane that has stopped stays exactly as it is."""
+def _advance(plan: Elimination, c: Chunk, solved: Vectors, running: Lanes) -> Lanes:
+    """Take the corrected step nearly to the boundary, except in the prices. Gives the dual step's length.
+
+    A lane that has stopped stays exactly as it is.
+    """
     over_primal, over_dual, left, _ = _direction(plan, c, solved)
     share = 1 - maximum(minimum(left, 0.01), 1e-6)
     primal, dual = running * share / maximum(over_primal, share), running * share / maximum(over_dual, share)
@@ -215,8 +225,7 @@ def _advance(plan: Elimination, c: Chunk, solved: Vectors, running: Lanes) -> No
         c.w[j] += where(dual, dual * c.aim_w[j], 0.0)
     for r in range(plan.variables, plan.own):
         c.x[r] += where(dual, dual * c.step[r], 0.0)
-    for r in range(plan.own, plan.nodes):
-        c.x[r] += c.step[r]
+    return dual
 
 
 @inner
@@ -265,7 +274,7 @@ def _prepare(work: Work, first: int, counts: tuple[int, int]) -> _Scales:
         mu *= maximum(0.01 * moved * moved, 1e-13)
     for b in range(2):
         for i in range(counts[b]):
-            _start(plans[b], chunk(plans[b], memories[b], i), mu, warm, energy / price)
+            _start(plans[b], chunk(plans[b], memories[b], i), mu, warm, energy / price, 0.3 * energy)
     return _Scales(bounds, energy, price, 0.1 * unit)
 
 
@@ -280,16 +289,22 @@ def minimise(work: Work, first: int) -> int:
     sums, solved = vectors(work.common, 0), vectors(work.common, size)
     missed, coupling = vectors(work.common, 2 * size), vectors(work.common, 3 * size)
     scales = _prepare(work, first, counts)
-    rho, delta = _PRIMAL_DAMPING * scales.price, _DUAL_DAMPING * scales.energy / scales.price
+    rho = least_rho = _PRIMAL_DAMPING * scales.price
+    delta = _DUAL_DAMPING * scales.energy / scales.price
 
     running, stalled = spread(1.0), spread(0.0)
     for iteration in range(_MOST_ITERATIONS + 1):
         gap = gross = dual = primal = highest = spread(0.0)
-        for b in range(2):
+        price_step = 1.0
+        for b in range(1, -1, -1):
             for i in range(counts[b]):
                 plan, c = plans[b], chunk(plans[b], memories[b], i)
                 if iteration:
-                    _advance(plan, c, solved, running)
+                    dual_step = _advance(plan, c, solved, running)
+                    if b:
+                        price_step = -largest(-dual_step)
+                    for r in range(size):
+                        c.x[plan.own + r] += price_step * solved[r]
                 far = _measure(plan, c, rho)
                 gap, gross, dual = gap + far[0], gross + far[1], dual + far[2]
                 primal, highest = maximum(primal, far[3]), maximum(highest, far[4])
@@ -303,8 +318,12 @@ def minimise(work: Work, first: int) -> int:
             missed[r] = spread(0.0)
 
         gap, enough = _sum(gap, coupled), _GAP * (_sum(gross, coupled) + scales.money)
-        close = (_sum(dual, coupled) < 10 * enough) * (_max(primal, coupled) < _RESIDUAL)
+        feasible = _max(primal, coupled) < _RESIDUAL
+        close = (_sum(dual, coupled) < 10 * enough) * feasible
         stalled += gap < enough
+        # A residual that outlasts the gap is lost in the rounding of the largest pivots: damp those.
+        damped = minimum(10 * rho, 1e-4 * scales.price)
+        rho = where((gap < enough) * (1 - feasible), damped, maximum(rho / 10, least_rho))
         running *= where(close, gap > enough, stalled < _MOST_STALLED)
         running *= _max(highest, coupled) < _DIVERGED * scales.price
         if iteration == _MOST_ITERATIONS or not largest(running):

@@ -217,3 +217,24 @@ class TestNashGap:
         )
         monkeypatch.setattr(library, "candidates", lambda program: [])
         assert Solver("library").nash_gap(problem, {"x": np.zeros(1)}) >= 2
+
+
+@pytest.mark.parametrize("sliver_kwh", [1e-11, 1e-9, 1e-7])
+@pytest.mark.parametrize("problem_of", [social, alone])
+def test_readings_of_almost_nothing_need_no_fallback(problem_of, sliver_kwh):
+    day, solver = random_day(7, 12), Solver()
+    day = replace(day, demand=day.demand * (day.demand > 0.6))
+    slivers = replace(day, demand=day.demand + sliver_kwh)
+    assert solver.solve(problem_of(slivers)).cost == pytest.approx(
+        solver.solve(problem_of(day)).cost, abs=1e-4
+    )
+    assert solver.fallbacks == 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_shared_battery_that_overflows_is_proved_infeasible_without_a_fallback(seed):
+    day, solver = random_day(seed), Solver()
+    day = replace(day, pv=day.pv + 3 * day.demand)
+    with pytest.raises(Infeasible):
+        solver.solve(examples.shared_battery(day, 20.0, (8.0, 12.0)))
+    assert solver.fallbacks == 0
