@@ -1,6 +1,6 @@
 """Time and memory to read a Pecan Street bundle of 79 columns, and to inspect a year's file.
 
-`python -m benchmarks.ingest --full` reads the 13 million rows of a 1-minute bundle, which take 2.5 GB of disk.
+`python -m benchmarks.ingest --full` reads the 13 million rows of a 1-minute bundle (2.5 GB of disk).
 Each reading runs in its own process, so that its peak memory is its own.
 """
 
@@ -14,7 +14,8 @@ from pathlib import Path
 
 HOMES = 25
 FULL_DAYS = 365
-_FILLED = "air1 car1 clotheswasher1 dishwasher1 drye1 furnace1 grid microwave1 oven1 refrigerator1 solar leg1v leg2v"
+_CIRCUITS = "air1 car1 clotheswasher1 dishwasher1 drye1 furnace1 microwave1 oven1 refrigerator1"
+_FILLED = f"{_CIRCUITS} grid solar leg1v leg2v"
 
 
 def write_bundle(path: Path, days: int) -> int:
@@ -25,8 +26,8 @@ def write_bundle(path: Path, days: int) -> int:
     from tasks.ingest.made_up.layouts import ZONE, spelt, year_hours
 
     rng, filled = np.random.default_rng(1), _FILLED.split()
-    empty = [f"{room}{n}" for room in ("bedroom", "kitchen", "garage", "heater") * 2 for n in range(1, 9)]
-    empty = [name if i < 32 else f"lights_{name}" for i, name in enumerate(empty)]
+    rooms = ("bathroom", "bedroom", "garage", "heater", "kitchen", "livingroom", "office", "pump")
+    empty = [f"{room}{number}" for room in rooms for number in range(1, 9)]
     with path.open("wb") as stream:
         for first in range(0, days, 5):
             minutes = np.arange(1440 * first, 1440 * min(first + 5, days))

@@ -26,10 +26,13 @@ def short_of_period(trace: Trace, period: tuple[date, date] | None, until: date 
 
 
 def short_of_others(traces: list[Trace]) -> list[Finding]:
-    """The series that begin or end a day or more apart from the rest of their file."""
+    """The series that begin or end a day or more apart from the rest."""
+    traces = [trace for trace in traces if len(trace.values) and not trace.circuit]
+    if not traces:
+        return []
     first_s, end_s = min(trace.first_s for trace in traces), max(trace.end_s for trace in traces)
     short = [trace for trace in traces if max(trace.first_s - first_s, end_s - trace.end_s) >= DAY_S]
-    return [_short(trace, "less than the file as a whole") for trace in short]
+    return [_short(trace, "less than the other series together") for trace in short]
 
 
 def in_period(finding: Finding, period: tuple[date, date]) -> Finding:

@@ -16,7 +16,7 @@ from ecgames.timeline import Timeline
 from tasks import contracts
 from tasks.ingest import typical
 from tasks.ingest.cache import read_cached
-from tasks.ingest.coverage import in_period, short_of_period, short_of_year
+from tasks.ingest.coverage import in_period, short_of_others, short_of_period, short_of_year
 from tasks.ingest.files import MADE_UP, SourceFile
 from tasks.ingest.findings import MAX_PROBLEMS, Finding, some_of
 from tasks.ingest.gaps import repair
@@ -140,6 +140,8 @@ def align_dataset(
         series.append(
             Series(trace.name, cast(Role | None, trace.quantity), values, capacity_kwp, trace.circuit)
         )
+    if period is None:
+        findings += short_of_others(traces)
     findings += _coarse_steps(readings.name, traces, step_minutes)
     if period and any(trace.yearless for trace in traces):
         findings = [in_period(finding, period) for finding in findings]
@@ -175,7 +177,7 @@ def _with_roles(traces: list[Trace], used_as: frozenset[Role]) -> list[Trace]:
 def _as_table(trace: Trace) -> pl.DataFrame:
     known = ~np.isnan(trace.values)
     starts = pl.Series(trace.starts_s[known] * 1_000_000).cast(pl.Datetime("us", "UTC"))
-    return pl.DataFrame({"interval_start": starts, "value": trace.values[known]}).select(
+    return pl.DataFrame({"interval_start": starts, "value": trace.values[known].astype(float)}).select(
         pl.lit(trace.name, pl.String).alias("series"),
         pl.lit(trace.quantity, pl.String).alias("role"),
         pl.lit(trace.circuit, pl.String).alias("circuit"),

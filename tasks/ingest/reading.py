@@ -67,7 +67,7 @@ class _Tracer:
                 channel = replace(channel, quantity=quantity_of(key.kind)) if key.kind else channel
                 if values is not None and not np.isnan(values[timing.placed.rows]).all():
                     filled.add(channel.column)
-                    yield self._trace(rows.name, key.unit, channel, timing, values.astype(float))
+                    yield self._trace(rows.name, key.unit, channel, timing, values)
         empty = [each.name for each in self.layout.channels if each.name and each.column not in filled]
         if empty and not self.layout.blank_pv_is_zero:
             self.notes.add("empty_column", "warning", f"there are no readings for {some_of(empty)}")
@@ -78,7 +78,9 @@ class _Tracer:
         typed = {row_unit} if row_unit else self.parsed.typed_units[channel.column]
         unit = units.stated_unit(channel, column, typed, self.request, notes)
         is_price = unit.kind == "price" if unit else channel.quantity == "price"
-        points = grid.Points(placed.marks_s, raw[placed.rows], placed.rows, timing.lines, column)
+        points = grid.Points(
+            placed.marks_s, raw[placed.rows].astype(float), placed.rows, timing.lines, column
+        )
         known = ~np.isnan(points.values)
         cumulative = not is_price and self._is_cumulative(points.only(known), unit)
         points, repeats = grid.without_repeats(points.only(known & ~(placed.copied & cumulative)), notes)
@@ -100,7 +102,7 @@ class _Tracer:
             quantity="price" if is_price else channel.quantity,
             first_s=int(starts_s[0]),
             step_s=step_s,
-            values=values,
+            values=values.astype(raw.dtype, copy=False),
             file=notes.path.name,
             zone=timing.zone,
             total=float(np.nansum(raw * weights)),
@@ -170,7 +172,7 @@ def _unfolded(rows: Rows, channels: list[Channel]) -> list[Channel]:
     columns = [rows.take(cell(channel.column)) for channel in channels]
     values = np.column_stack([np.full(len(lines), np.nan) if each is None else each for each in columns])
     wall_s = (days_s[:, None] + np.array([channel.second for channel in channels])).ravel()
-    rows.pieces.clear()
+    rows.columns, rows.count = {}, 0
     rows.add(
         {"line": np.repeat(lines, len(channels)), "wall_s": wall_s, cell(channels[0].column): values.ravel()}
     )

@@ -22,8 +22,8 @@ from tasks.ingest.words import TOTAL, quantity_of
 
 MAX_SERIES = 20_000
 
-# Only a file this long keeps its circuits in single precision, so that dozens of them fit in memory.
-_COMPACT_FROM_LINE = 1_000_000
+# Only a file this large keeps its circuits in single precision, so that dozens of them fit in memory.
+_COMPACT_FROM_BYTES = 10**8
 
 Array = NDArray[Any]
 
@@ -38,35 +38,40 @@ class Key(NamedTuple):
 
 @dataclass
 class Rows:
-    """The rows of one id, in the file's order. A column that is empty throughout takes no memory."""
+    """The rows of one id, in the file's order. A column that is empty throughout takes no memory.
+
+    Each column grows in one block. Thousands of small pieces would leave holes that nothing else could use.
+    """
 
     name: str
-    pieces: list[tuple[int, dict[str, Array]]] = field(default_factory=list)
-
-    @property
-    def count(self) -> int:
-        return sum(size for size, _ in self.pieces)
+    count: int = 0
+    columns: dict[str, tuple[bytearray, np.dtype[Any]]] = field(default_factory=dict)
 
     def add(self, columns: dict[str, Array]) -> None:
-        filled = {name: values for name, values in columns.items() if not np.isnan(values).all()}
-        self.pieces.append((len(columns["line"]), filled))
+        for name, values in columns.items():
+            if not np.isnan(values).all():
+                self.columns.setdefault(name, (bytearray(), values.dtype))
+                self._pad(name).extend(values.tobytes())
+        self.count += len(columns["line"])
 
     def take(self, name: str) -> Array | None:
         """Hands a column over, and forgets it."""
-        if not any(name in piece for _, piece in self.pieces):
+        if name not in self.columns:
             return None
-        parts = [piece.pop(name) if name in piece else np.full(size, np.nan) for size, piece in self.pieces]
-        return np.concatenate(parts)
+        return np.frombuffer(self._pad(name), self.columns.pop(name)[1])
 
     def filled(self, rows: Ints) -> Bools:
         """Which of `rows` hold a value, in the columns not yet taken."""
-        found, start = np.zeros(len(rows), dtype=bool), 0
-        for size, piece in self.pieces if len(rows) else ():
-            inside = (rows >= start) & (rows < start + size)
-            for values in piece.values():
-                found[inside] |= ~np.isnan(values[rows[inside] - start])
-            start += size
+        found = np.zeros(len(rows), dtype=bool)
+        for name, (_, dtype) in self.columns.items():
+            found |= ~np.isnan(np.frombuffer(self._pad(name), dtype)[rows])
         return found
+
+    def _pad(self, name: str) -> bytearray:
+        block, dtype = self.columns[name]
+        if lacking := self.count - len(block) // dtype.itemsize:
+            block.extend(np.full(lacking, np.nan, dtype).tobytes())
+        return block
 
 
 @dataclass
@@ -86,7 +91,8 @@ class _Pass:
     def __init__(self, table: Table, layout: Layout, source: DataSource, notes: Notes) -> None:
         self.table, self.layout, self.source, self.notes = table, layout, source, notes
         self.value_columns = sorted({channel.column for channel in layout.channels})
-        self.circuits = {cell(channel.column) for channel in layout.channels if channel.circuit}
+        is_large = notes.path.stat().st_size > _COMPACT_FROM_BYTES
+        self.compact = {channel.column for channel in layout.channels if channel.circuit and is_large}
         self.prices = {channel.column for channel in layout.channels if channel.quantity == "price"}
         self.decimal = source.decimal
         self.style: stamps.Style | None = None
@@ -154,8 +160,7 @@ class _Pass:
             arrays[name] = batch[name].cast(pl.Float32).to_numpy()
         for index in filled:
             values = self._numbers(batch, index)
-            compact = self.last_line > _COMPACT_FROM_LINE and cell(index) in self.circuits
-            arrays[cell(index)] = values.astype(np.float32) if compact else values
+            arrays[cell(index)] = values.astype(np.float32) if index in self.compact else values
         for group, rows in self._groups(batch):
             group.add({name: values[rows] for name, values in arrays.items()})
 

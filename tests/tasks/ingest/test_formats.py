@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import tasks.ingest.rows
 from ecgames.errors import InputError
+from tasks.ingest import text
 from tests.tasks.ingest.helpers import (
     SAMPLES,
     YEAR,
@@ -196,6 +198,16 @@ def test_pecan_blank_solar_is_no_pv_but_blank_grid_is_a_gap(tmp_path):
     dataset, findings = load(tmp_path, content)
     assert [each.values[:4].tolist() for each in dataset.series] == [[2, 1, 2.5, 4], [1, 0, 1, 1]]
     assert of_kind(findings, "blank_pv")[0].count == 6
+
+
+def test_a_large_bundle_is_read_in_parts_and_kept_compact(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "CHUNK_BYTES", 300)
+    monkeypatch.setattr(tasks.ingest.rows, "_COMPACT_FROM_BYTES", 0)
+    car = [None] * 48 + wavy(24) + [None] * 24
+    content = table("dataid,localhour,grid,car1", [1] * 96, moments(96), wavy(96), car)
+    demand, circuit = load(tmp_path, content, use="demand circuit")[0].series
+    assert demand.values.tolist() == wavy(96)
+    assert circuit.values == approx(np.array(car, dtype=float), rel=1e-6, nan_ok=True)
 
 
 def test_pecan_web_export(tmp_path):

@@ -147,3 +147,8 @@ def test_watt_hours_given_as_kilowatt_hours_are_flagged(tmp_path):
 def test_short_coverage_of_the_period(tmp_path):
     (finding,) = load(tmp_path, gappy(wavy(48)), period=(date(2023, 6, 5), date(2023, 6, 7)))[1]
     assert (finding.kind, finding.last_day) == ("short_coverage", date(2023, 6, 6))
+
+
+def test_short_coverage_beside_other_series(tmp_path):
+    content = table("time,a (kWh),b (kWh)", moments(48), wavy(48), wavy(24) + [None] * 24)
+    assert [(each.kind, each.series) for each in load(tmp_path, content)[1]] == [("short_coverage", "b")]
