@@ -42,7 +42,7 @@ class Certificate:
     def violation(self) -> float:
         return float(self._parts[_VIOLATION].max(initial=0.0))
 
-    @property
+    @cached_property
     def price(self) -> Floats:
         """The size of a marginal cost: one figure if coupled, else one per member."""
         price = self._parts[_PRICE]

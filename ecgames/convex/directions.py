@@ -19,10 +19,11 @@ def cancel_overlaps(solution: Solution, pairs: Sequence[Pair]) -> Solution:
         (block, first), (_, second) = (problem.layout.variables[name] for name in pair)
         data = problem.program.blocks[block]
         overlap = np.minimum(x[block][:, first], x[block][:, second])
-        harmless = data.linear[:, first] + data.linear[:, second] >= 0
-        for one, other in _coefficients(problem, pair):
-            harmless &= one + other == 0
-        overlap *= harmless | (overlap <= _NOISE)
+        if overlap.max(initial=0.0) > _NOISE:
+            harmless = data.linear[:, first] + data.linear[:, second] >= 0
+            for one, other in _coefficients(problem, pair):
+                harmless &= one + other == 0
+            overlap *= harmless | (overlap <= _NOISE)
         x[block][:, first] -= overlap
         x[block][:, second] -= overlap
     return Solution(problem, solution.point._replace(x=x))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ecgames.arrays import Floats
+from ecgames.convex.boxes import add_reach, first_bad_box
 from ecgames.convex.layout import (
     COUPLING,
     MEMBERS,
@@ -25,7 +26,8 @@ from ecgames.convex.program import Block, Point, Program
 from ecgames.errors import InfeasibleError
 
 Numbers = Floats | float
-_ROUNDING = 1e-10  # bounds that cross by less than this are equal
+_OPEN = float("inf")
+_OPEN_BELOW = -_OPEN
 
 
 class Infeasible(InfeasibleError):
@@ -61,8 +63,8 @@ class Row:
 
     terms: Mapping[str, Numbers]
     equals: Numbers | None = None
-    lower: Numbers = -np.inf
-    upper: Numbers = np.inf
+    lower: Numbers = _OPEN_BELOW
+    upper: Numbers = _OPEN
     previous: Mapping[str, Numbers] = field(default_factory=dict)
     daily: bool = False
     shared: bool = False
@@ -89,10 +91,7 @@ class Problem:
 
     def with_cost(self, cost: Cost) -> "Problem":
         """The same constraints under another cost."""
-        linear = self._spread(cost.linear, "linear cost")
-        quadratic = self._spread(cost.quadratic, "quadratic cost")
-        if any(part.size and part.min() < 0 for part in quadratic):
-            raise ValueError("a quadratic cost is negative, so the problem is not convex")
+        linear, quadratic = _spread_cost(self.layout, [block.lower for block in self.program.blocks], cost)
         return self.with_arrays(linear=linear, quadratic=quadratic)
 
     def alone(self) -> "Problem":
@@ -122,14 +121,6 @@ class Problem:
             for index, block in enumerate(self.program.blocks)
         )
         return Problem(self.layout, Program(members, shared, self.program.coupling_rhs))
-
-    def _spread(self, named: Mapping[str, Numbers], what: str) -> list[Floats]:
-        arrays = [np.zeros(block.lower.shape) for block in self.program.blocks]
-        for name, numbers in named.items():
-            _put(arrays, self.layout.variables[name], numbers, name)
-        if not all(np.isfinite(array).all() for array in arrays):
-            raise ValueError(f"a {what} is not finite")
-        return arrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,7 +176,7 @@ def build(
         ),
     )
     sized = list(zip((members, 1), layout.patterns, strict=True))
-    lower, upper, linear, quadratic = ([np.zeros((n, p.variables)) for n, p in sized] for _ in range(4))
+    lower, upper = ([np.zeros((n, p.variables)) for n, p in sized] for _ in range(2))
     coefficients = [np.zeros((n, len(p.row))) for n, p in sized]
     rhs = [np.zeros((n, p.own_rows)) for n, p in sized] + [np.zeros((1, sized[0][1].coupling_rows))]
 
@@ -200,20 +191,33 @@ def build(
             later = numbers[..., 1:] if isinstance(numbers, np.ndarray) and _varies(numbers) else numbers
             _put(coefficients, layout.terms[name, term, 1], later, name)
         if row.equals is not None:
-            if np.any(np.isfinite(row.lower)) or np.any(np.isfinite(row.upper)):
+            if row.lower is not _OPEN_BELOW or row.upper is not _OPEN:
                 raise ValueError(f"row {name!r} has both a value and bounds")
             _put(rhs, layout.rows[name], row.equals, name)
     if not all(np.isfinite(array).all() for array in (*coefficients, *rhs)):
         raise ValueError("a row's coefficient or value is not finite")
     if inequalities := {name: row for name, row in rows.items() if row.equals is None}:
-        _add_slacks(layout, inequalities, lower, upper, coefficients)
+        _add_slacks(layout, inequalities, lower, upper, coefficients, rhs)
 
+    linear, quadratic = _spread_cost(layout, lower, cost or Cost())
     own, shared = (
         Block(layout.patterns[b], lower[b], upper[b], linear[b], quadratic[b], coefficients[b], rhs[b])
         for b in (MEMBERS, SHARED)
     )
-    problem = Problem(layout, Program(own, shared, rhs[COUPLING][0]))
-    return problem if cost is None else problem.with_cost(cost)
+    return Problem(layout, Program(own, shared, rhs[COUPLING][0]))
+
+
+def _spread_cost(layout: Layout, like: list[Floats], cost: Cost) -> tuple[list[Floats], list[Floats]]:
+    both = [np.zeros((2, *array.shape)) for array in like]
+    linear, quadratic = ([part[kind] for part in both] for kind in range(2))
+    for arrays, named in ((linear, cost.linear), (quadratic, cost.quadratic)):
+        for name, numbers in named.items():
+            _put(arrays, layout.variables[name], numbers, name)
+    if (cost.linear or cost.quadratic) and not all(np.isfinite(part).all() for part in both):
+        raise ValueError("a cost is not finite")
+    if cost.quadratic and any(part.min(initial=0.0) < 0 for part in quadratic):
+        raise ValueError("a quadratic cost is negative, so the problem is not convex")
+    return linear, quadratic
 
 
 def _varies(numbers: Floats) -> bool:
@@ -233,19 +237,15 @@ def _add_slacks(
     lower: list[Floats],
     upper: list[Floats],
     coefficients: list[Floats],
+    rhs: list[Floats],
 ) -> None:
     """Turn each inequality into terms - slack = 0. An open end is closed where the terms cannot reach."""
-    reach = []
-    for block, pattern in enumerate(layout.patterns):
-        count, height = len(lower[block]), pattern.own_rows + pattern.coupling_rows
-        largest = np.maximum(-lower[block], upper[block])[:, pattern.column] * np.abs(coefficients[block])
-        cells = np.arange(count)[:, None] * height + pattern.row
-        reach.append(np.bincount(cells.ravel(), largest.ravel(), count * height).reshape(count, height))
-    coupling = sum(part[:, p.own_rows :].sum(axis=0) for part, p in zip(reach, layout.patterns, strict=True))
-    reach.append(np.atleast_2d(coupling))
+    reach = [np.zeros(part.shape) for part in rhs]
+    for b, pattern in enumerate(layout.patterns):
+        add_reach(pattern.row, pattern.column, lower[b], upper[b], coefficients[b], reach[b], reach[COUPLING])
     for name, row in rows.items():
         home, span = layout.rows[name]
-        far = 1.25 * reach[home][:, span]  # never touched, or it would take a share of the duals
+        far = reach[home][:, span]
         slack = layout.variables[name]
         _put(lower, slack, np.maximum(row.lower, np.minimum(-far, row.upper)), name)
         _put(upper, slack, np.minimum(row.upper, np.maximum(far, row.lower)), name)
@@ -256,12 +256,9 @@ def _add_slacks(
 def _check_bounds(layout: Layout, lower: list[Floats], upper: list[Floats]) -> None:
     """Refuse bounds that are infinite or cross, and close those that cross only by rounding."""
     for block in (MEMBERS, SHARED):
-        low, high = lower[block], upper[block]
-        if not (finite := np.isfinite(low) & np.isfinite(high)).all():
-            name = name_at(layout.variables, block, np.argwhere(~finite)[0, 1])
-            raise ValueError(f"the bounds of {name!r} are not finite")
-        if (low > high).any():
-            for member, index in np.argwhere(low - high > _ROUNDING * (1 + np.abs(low))):
-                name = name_at(layout.variables, block, index)
-                raise Infeasible(name, int(member) if block == MEMBERS else None)
-            np.minimum(low, high, out=low)
+        member, index = first_bad_box(lower[block], upper[block])
+        if index >= 0:
+            name = name_at(layout.variables, block, index)
+            if not np.isfinite([lower[block][member, index], upper[block][member, index]]).all():
+                raise ValueError(f"the bounds of {name!r} are not finite")
+            raise Infeasible(name, member if block == MEMBERS else None)

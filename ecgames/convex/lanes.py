@@ -196,7 +196,7 @@ def _lower_scatter(context: Any, builder: Any, signature: Any, values: Any) -> A
     return context.get_dummy_value()
 
 
-type_callable(gather)(lambda context: lambda array, first, column: _LANES)
+type_callable(gather)(lambda context: lambda array, first, column: _LANES if array.layout == "C" else None)
 lower_builtin(gather, types.Array, types.Integer, types.Integer)(_lower_gather)
 type_callable(scatter)(lambda context: lambda array, first, column, lanes: types.none)
 lower_builtin(scatter, types.Array, types.Integer, types.Integer, _LANES)(_lower_scatter)

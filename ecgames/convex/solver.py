@@ -63,10 +63,12 @@ class Solver:
         exact potential, this bounds the gain in the member's own cost. A row that the plan misses may be
         missed by as much after the deviation: `violation` tells whether the plan itself is sound.
         """
-        if isinstance(plan, Solution) and plan.problem.layout is problem.layout:
+        if not isinstance(plan, Solution):
+            point = point_of(problem, plan)
+        elif (plan.problem.layout, plan.problem.members) == (problem.layout, problem.members):
             point = plan.point
         else:
-            point = point_of(problem, plan.values if isinstance(plan, Solution) else plan)
+            point = point_of(problem, plan.values)
         proof = certify(problem.program, point)
         if (proof.gains <= proof.tolerance).all():
             return proof.gains
