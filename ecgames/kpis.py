@@ -24,7 +24,8 @@ def load_shape(timeline: Timeline, load_kwh: Floats) -> tuple[Floats, Floats, Fl
 
 
 def allowed_gap(cost: Floats, baseline_cost: Floats) -> Floats:
-    return GAP_TOLERANCE * (1 + np.abs(cost) + np.abs(baseline_cost))
+    allowed: Floats = GAP_TOLERANCE * (1 + np.abs(cost) + np.abs(baseline_cost))
+    return allowed
 
 
 def daily_kpis(days: Days, outcome: Outcome, totals: Schedule) -> dict[str, Floats]:
@@ -57,7 +58,8 @@ def daily_kpis(days: Days, outcome: Outcome, totals: Schedule) -> dict[str, Floa
 
 def _sum_of_rows(values: Floats) -> Floats:
     """In one order however many days there are, so that results do not depend on the batches."""
-    return np.cumsum(values, axis=0)[-1]
+    total: Floats = np.cumsum(values, axis=0)[-1]
+    return total
 
 
 def _error_kwh(days: Days, quantity: str) -> Floats:

@@ -45,7 +45,7 @@ def audit(schedule: Schedule, community: Community, timeline: Timeline, start_so
     faults: dict[int, str] = {}
     starts = np.ascontiguousarray(start_soc_kwh)
     if _check_rows(flows, limits, starts, timeline.day_edges, timeline.duration_h, sums, broken, before_kwh):
-        for interval in np.flatnonzero(broken):
+        for interval in np.flatnonzero(broken).tolist():
             row, rules = divmod(int(broken[interval]), 256)
             rule = _RULES[(rules & -rules).bit_length() - 1]
             faults.setdefault(
@@ -57,7 +57,7 @@ def audit(schedule: Schedule, community: Community, timeline: Timeline, start_so
     unmatched = np.abs(totals.local_in_kwh - totals.local_out_kwh) > _TOLERANCE_KWH * (
         1 + totals.local_in_kwh
     )
-    for interval in np.flatnonzero(unmatched):
+    for interval in np.flatnonzero(unmatched).tolist():
         day = int(timeline.day_of_interval[interval])
         faults.setdefault(day, f"the local flows at {_clock(timeline, interval)} do not match")
     return Audit(totals, faults)

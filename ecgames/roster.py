@@ -53,8 +53,8 @@ def draw(
         normal = NormalDist(*value.normal)
         low, high = normal.cdf(0), normal.cdf(highest)
         return np.array([normal.inv_cdf(low + one * (high - low)) for one in share]).clip(0, highest)
-    choices = np.array(value.choice)
-    return choices[(share * choices.size).astype(int)]
+    choices = value.choice or ()
+    return np.array([choices[int(one * len(choices))] for one in share])
 
 
 def _batteries(battery: Battery | None, key: str, study: Study, names: Sequence[str]) -> Floats:
@@ -77,7 +77,7 @@ def _batteries(battery: Battery | None, key: str, study: Study, names: Sequence[
     outside = (start < drawn["min_soc"]) | (start > drawn["max_soc"])
     if outside.any():
         raise InputError(
-            f"{key}.battery: the initial_soc drawn for {names[outside.argmax()]} lies "
+            f"{key}.battery: the initial_soc drawn for {names[int(outside.argmax())]} lies "
             "outside its min_soc and "
             "max_soc; narrow the draws"
         )
@@ -101,10 +101,9 @@ def _pv_scale(pv: Pv, key: str, taps: Taps, names: Sequence[str], seed: int, rea
                 f"set data.{tap.dataset}.capacity_kwp, or use scale in place of kwp"
             )
     if pv.kwp is None:
-        return present * draw(1.0 if pv.scale is None else pv.scale, seed, "pv.scale", names)
+        return np.where(present, draw(1.0 if pv.scale is None else pv.scale, seed, "pv.scale", names), 0.0)
     own_kwp = np.array([readings.series(tap).capacity_kwp if tap else 1.0 for tap in taps])
-    scale: Floats = present * draw(pv.kwp, seed, "pv.kwp", names) / own_kwp
-    return scale
+    return np.where(present, draw(pv.kwp, seed, "pv.kwp", names) / own_kwp, 0.0)
 
 
 def _own_pv(group: Group, key: str, homes: list[Tap], readings: Readings) -> list[Tap | None]:
@@ -176,7 +175,7 @@ class _Builder:
         homes = self.readings.pick(group.demand, "demand", f"{key}.demand")
         has_pv = group.pv and "pv" in self.study.game.uses
         pv = _own_pv(group, key, homes, self.readings) if has_pv else [None] * len(homes)
-        kept = []
+        kept: list[tuple[Tap, Tap | None]] = []
         for home, sun in zip(homes, pv, strict=True):
             if len(kept) == group.count:
                 break
@@ -244,7 +243,8 @@ class _Builder:
 
 def make_roster(study: Study, readings: Readings, period: Timeline | None) -> Roster:
     """Homes with gaps in `period` are left out where their dataset says `gaps: drop`."""
-    built, problems = _Builder(study, readings, period), []
+    built = _Builder(study, readings, period)
+    problems: list[str] = []
     for position, group in enumerate(study.members):
         try:
             built.add(position, group)

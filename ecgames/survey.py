@@ -1,6 +1,7 @@
 """What must be settled before a run: the days that the data cover, refusals, and notices."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any
 
@@ -99,10 +100,6 @@ def _unrepaired_gaps(setting: Setting) -> list[str]:
 def notices(setting: Setting) -> Iterator[tuple[str, str]]:
     """(kind, message) for all that the user might not expect."""
     study, roster = setting.study, setting.roster
-    if unused := _unused_keys(study):
-        yield "unused", f"The {study.game.kind} game does not use {', '.join(unused)} here."
-    if unused := study.forecast.unused_keys():
-        yield "unused", f"The forecast model does not use {', '.join(unused)}."
     if reused := sum(bool(tap and tap.shift_weeks) for tap in roster.demand):
         yield (
             "reused",
@@ -121,18 +118,28 @@ def notices(setting: Setting) -> Iterator[tuple[str, str]]:
         yield "no_history", "The first day of the readings has no history to forecast from, so it is skipped."
 
 
-def _unused_keys(study: Study) -> list[str]:
+def unused_settings(studies: Iterable[Study]) -> list[str]:
+    """Names what was given, but counts in no scenario of a game."""
+    is_used: defaultdict[str, dict[str, bool]] = defaultdict(dict)
+    for study in studies:
+        known = is_used[f"The {study.game.kind} game"]
+        for key, used in _given_keys(study).items():
+            known[key] = known.get(key, False) or used
+        is_used[f"The {study.forecast.model} forecast"] |= dict.fromkeys(study.forecast.unused_keys(), False)
+    unused = {user: [key for key, used in keys.items() if not used] for user, keys in is_used.items()}
+    return [f"{user} does not use {', '.join(keys)} here." for user, keys in unused.items() if keys]
+
+
+def _given_keys(study: Study) -> dict[str, bool]:
+    """Whether the game uses each."""
     given = [f"shared.{key}" for key in _given(study.shared)] + [f"game.{key}" for key in _given(study.game)]
     given += [f"tariff.{key}" for key in sorted(study.tariff.model_fields_set) if getattr(study.tariff, key)]
     for group in study.members:
         given += [key for key in _given(group) if key not in ("demand", "name", "count")]
     uses, ignored = study.game.uses, study.game.ignored
     optional = {"pv", "battery", "appliances", "connection_kw", "shared.pv", "shared.battery"}
-    return [
-        key
-        for key in dict.fromkeys(given)
-        if key in ignored or ((key in optional or key.startswith("tariff.")) and key not in uses)
-    ]
+    optional |= {key for key in given if key.startswith("tariff.")}
+    return {key: key not in ignored and (key in uses or key not in optional) for key in given}
 
 
 def _given(section: BaseModel) -> Iterator[str]:

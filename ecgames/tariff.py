@@ -32,7 +32,7 @@ def prices_over(study: Study, readings: Readings, timeline: Timeline) -> Prices:
     return Prices(**prices)
 
 
-def _by_clock(price: Price, timeline: Timeline) -> Floats:
+def _by_clock(price: Price | dict[str, float], timeline: Timeline) -> Floats:
     """An interval that a window's edge cuts gets the mean over its time."""
     if not isinstance(price, dict):
         return np.full(timeline.interval_count, price)

@@ -137,7 +137,8 @@ def _inspect(options: Options, _terminal: Terminal) -> int:
     """A file that cannot be read does not hide the others."""
     from tasks.ingest.inspection import describe
 
-    found, problems = [], []
+    found = []
+    problems: list[str] = []
     for file in options["files"]:
         try:
             found += api.inspect(file, timezone=options["timezone"], unit=options["unit"])

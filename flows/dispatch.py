@@ -26,6 +26,7 @@ def _local(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
     else:
         count = min(count, run.work.days_to_solve)
         solver = WorkerPool(stages, count)
+    runner: TaskRunner[Any]
     # One task more than workers, so that none waits while Prefect records a task.
     with ThreadPoolTaskRunner(max_workers=count + isinstance(solver, WorkerPool)) as runner, closing(solver):
         yield runner, solver, 2 * count + 1
@@ -33,7 +34,7 @@ def _local(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
 
 @contextmanager
 def _on_dask(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     with DaskTaskRunner(address=run.request.dask, client_kwargs={"timeout": _DASK_CONNECT_S}) as runner:
         try:

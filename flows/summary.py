@@ -62,14 +62,24 @@ def summarise(db: Connection, summary: Summary) -> None:
         "position" if summary.scenario_count <= _SHOWN_SCENARIOS else "saving_share desc nulls last, position"
     )
     found = rows(
-        "select parameters, currency, cost, baseline_cost, saving_share, peak_kw, "
-        "mean_par_cut, self_sufficiency "
+        "select parameters, currency, export_kwh + local_kwh + flexible_kwh, cost, "
+        "baseline_cost, saving_share, "
+        "peak_kw, baseline_peak_kw, self_sufficiency, mean_par_cut "
         f"from annual_kpis {of_study} order by {order} limit {_SHOWN_SCENARIOS}"
     )
-    if found:
-        keys = [key.rpartition(".")[2] for key in json.loads(found[0][0])]
-        header = [*keys, f"cost {found[0][1]}", "baseline", "saving", "peak kW", "PAR cut", "self-suff."]
-        specs = (",.2f", ",.2f", "z.1%", ",.1f", "z.1%", "z.1%")
-        summary.headline = [header] + [
-            [*map(_brief, json.loads(row[0]).values()), *map(_shown, row[2:], specs)] for row in found
-        ]
+    if not found:
+        return
+    columns = [
+        (f"cost {found[0][1]}", ",.2f"),
+        ("baseline", ",.2f"),
+        ("saving", "z.1%"),
+        ("peak kW", ",.1f"),
+        ("baseline", ",.1f"),
+        ("self-suff.", "z.1%"),
+    ]
+    if not any(row[2] for row in found):  # only then is the load raw demand reshaped, so that PARs compare
+        columns.append(("PAR cut", "z.1%"))
+    titles, specs = zip(*columns, strict=True)
+    summary.headline = [[*(key.rpartition(".")[2] for key in json.loads(found[0][0])), *titles]] + [
+        [*map(_brief, json.loads(row[0]).values()), *map(_shown, row[3:], specs)] for row in found
+    ]

@@ -60,11 +60,13 @@ def prepare(catalogue: Catalogue, calibrated_on: Span | None = None, night: Nigh
     for source in catalogue.sources.values():
         prepared.stages[source.key] = _stage(prepared, source, calibrated_on, night)
     problems: list[str] = []
+    studies = []
     positions = {*catalogue.sweep.sample(_CHECKED_SCENARIOS)}
     for position in sorted(
         positions.union(*(source.examples.values() for source in catalogue.sources.values()))
     ):
         setting = prepared.setting(position)
+        studies.append(setting.study)
         try:
             problems += survey.refusals(setting) if setting.period.day_count else []
             prepared.findings += [
@@ -76,13 +78,15 @@ def prepare(catalogue: Catalogue, calibrated_on: Span | None = None, night: Nigh
             problems += error.problems
     if problems:
         raise catalogue.refusal(problems)
+    prepared.findings += [(None, Finding("unused", "info", text)) for text in survey.unused_settings(studies)]
     prepared.findings = list(dict.fromkeys(prepared.findings))
     return prepared
 
 
 def _stage(prepared: Prepared, source: Source, calibrated_on: Span | None, night: Night | None) -> Stage:
     catalogue, study = prepared.catalogue, source.study
-    read, problems = {}, []
+    read = {}
+    problems: list[str] = []
     for name, roles in source.roles.items():
         try:
             read[name] = read_dataset(
@@ -99,7 +103,7 @@ def _stage(prepared: Prepared, source: Source, calibrated_on: Span | None, night
     if problems:
         raise InputError(*problems)
     examples = [catalogue.sweep[position].study for position in source.examples.values()]
-    until = night and max(night.day, (night.settled_until or date.min) + timedelta(days=1))
+    until = max(night.day, (night.settled_until or date.min) + timedelta(days=1)) if night else None
 
     def align(name: str, span: Span | None) -> None:
         inputs[name], found[name] = align_dataset(
@@ -114,7 +118,7 @@ def _stage(prepared: Prepared, source: Source, calibrated_on: Span | None, night
     inputs: Inputs = {}
     found: dict[str, list[Finding]] = {}
     typical = [name for name in read if read[name].typical_year]
-    year = next((read[name].own_year for name in typical if read[name].own_year), _YEAR_WITHOUT_DATES)
+    year = next(filter(None, (read[name].own_year for name in typical)), _YEAR_WITHOUT_DATES)
     for name in read:
         align(name, (date(year, 1, 1), date(year, 1, 1)) if name in typical else None)
     try:

@@ -185,7 +185,7 @@ def _loads(played: Played) -> Chunk:
 
 
 def forecast_columns(days: Days, community: Community) -> dict[str, Floats]:
-    found = {}
+    found: dict[str, Floats] = {}
     pairs = zip(by_row(days.forecast, community), by_row(days.actual, community), strict=True)
     for quantity, (forecast_kwh, actual_kwh) in zip(("demand", "pv"), pairs, strict=True):
         found |= {

@@ -21,11 +21,10 @@ def write_csv(result: duckdb.DuckDBPyRelation, file: TextIO) -> None:
     is_text = [kind.id in ("varchar", "enum") and str(kind) != "JSON" for kind in result.types]
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(as_text, result.columns))
-    spelt = result.project(", ".join(f"#{place + 1}::varchar" for place in range(len(is_text))))
-    while rows := spelt.fetchmany(10_000):
-        writer.writerows(
-            [as_text(cell) if text and cell else cell for cell, text in zip(row, is_text, strict=True)]
-            for row in rows
+    spelt = result.project(", ".join(f"#{place + 1}::varchar as c{place}" for place in range(len(is_text))))
+    for row in spelt.iter_rows():
+        writer.writerow(
+            as_text(cell) if text and cell else cell for cell, text in zip(row, is_text, strict=True)
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import duckdb
 
@@ -51,13 +51,13 @@ def users_query(out: str | Path, tell: Tell | None = None) -> Iterator[Connectio
 def query(sql: str, parameters: Sequence[Any] = (), *, out: str | Path = "results") -> "pl.DataFrame":
     """Run a read-only query, with a value for each `?`. Instants come in UTC."""
     with users_query(out) as db:
-        return db.sql(sql, params=parameters).pl()
+        return cast("pl.DataFrame", db.sql(sql, params=parameters).pl())
 
 
 def query_pandas(sql: str, parameters: Sequence[Any] = (), *, out: str | Path = "results") -> "pd.DataFrame":
     """The same as `query`, for pandas."""
     with users_query(out) as db:
-        return db.sql(sql, params=parameters).df()
+        return cast("pd.DataFrame", db.sql(sql, params=parameters).df())
 
 
 def chosen_studies(db: Connection, name: str | None) -> list[str]:

@@ -34,7 +34,8 @@ def forecast_kwh(
     if model.model == "file":
         supplied = supplied_taps(model, quantity, readings, taps)
         sizes = np.array([_size_ratio(readings, *pair) for pair in zip(taps, supplied, strict=True)])
-        return np.maximum(readings.take(supplied, timeline), 0) * sizes[:, None]
+        supplied_kwh: Floats = np.maximum(readings.take(supplied, timeline), 0) * sizes[:, None]
+        return supplied_kwh
     actual_kwh = readings.take(taps, timeline)
     if model.model == "noise":
         return actual_kwh * noise_factors(model, seed, f"forecast/{quantity}", names, timeline)

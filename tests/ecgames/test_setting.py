@@ -145,9 +145,9 @@ def test_self_production_sizes_the_plant_on_the_calibration_span():
 def test_what_a_game_does_not_use_is_named():
     group = {"demand": "meters", "connection_kw": 9, "appliances": [{"name": "car", "energy_kwh": 1}]}
     made = setting([group], game={"kind": "storage"}, tariff={"peak_per_kw": 1}, forecast={"lag_days": 7})
-    assert [text for kind, text in survey.notices(made) if kind == "unused"] == [
+    assert survey.unused_settings([made.study]) == [
         "The storage game does not use tariff.peak_per_kw, appliances, connection_kw here.",
-        "The forecast model does not use forecast.lag_days.",
+        "The perfect forecast does not use forecast.lag_days here.",
     ]
 
 
