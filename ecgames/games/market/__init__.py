@@ -93,6 +93,10 @@ class Settings(GameSettings):
     def carries_state(self) -> bool:
         return False
 
+    def work_per_day_s(self, member_count: int, interval_count: int) -> float:
+        solves = 4 + member_count * (self.billing == "vcg") + 350 * self.is_distributed
+        return (3.3e-6 * member_count * interval_count + 5e-4) * solves
+
     def refusals(self, community: Community, days: Days) -> list[str]:
         return price_faults(days, self.design == "pool") + member_faults(community, days)
 

@@ -32,6 +32,11 @@ def test_local_prices_are_refused_only_where_there_is_a_pool():
     assert play(*community(PLAIN, tariff)).bill[0, 0] == pytest.approx(0.2)
 
 
+@pytest.mark.parametrize("name", ["upstream_per_kw2h", "peak_per_kw"])
+def test_a_negative_grid_charge_is_refused(name):
+    assert f"tariff.{name}" in refusal(PLAIN, {name: -0.01})
+
+
 def test_equal_buying_and_selling_prices_work():
     homes = {"a": {"demand": hours(h8=1), "pv": hours(h12=3), "battery": {"capacity_kwh": 4}}}
     names = ("import_per_kwh", "export_per_kwh", "local_buy_per_kwh", "local_sell_per_kwh")
