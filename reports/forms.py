@@ -31,6 +31,11 @@ def _numbered(report: Report) -> dict[str, Any]:
     return content | {"queries": [{key: one[key] for key in ("number", "title", "sql")} for one in queried]}
 
 
+def _breakable(text: str) -> Markup:
+    """Lets a dotted key wrap."""
+    return Markup("<wbr>").join(re.split(r"(?<=[._])(?=\w)", text))
+
+
 def html(report: Report) -> bytes:
     pictures = itertools.count()
 
@@ -48,7 +53,7 @@ def html(report: Report) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["inline"] = inline
+    environment.filters |= {"inline": inline, "breakable": _breakable}
     return environment.get_template("report.html").render(_numbered(report)).encode(errors="replace")
 
 

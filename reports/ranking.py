@@ -48,7 +48,11 @@ def contests(study: Study) -> list[list[Scenario]]:
 
 def _cheapest(rivals: list[Scenario]) -> list[Scenario]:
     least = min(one.common["cost"] for one in rivals)
-    return [one for one in rivals if _close(one.common["cost"], least)]
+    return [
+        one
+        for one in rivals
+        if _close(one.common["cost"], least) or one.common["cost"] - least < words.NOTICEABLE
+    ]
 
 
 def _verdict(study: Study, groups: list[list[Scenario]], rules: list[int]) -> str:
@@ -56,7 +60,7 @@ def _verdict(study: Study, groups: list[list[Scenario]], rules: list[int]) -> st
     ties = sum(len(won) == len(rivals) for won, rivals in zip(winners, groups, strict=True))
     names = words.listed([study.keys[place].name for place in rules])
     if ties == len(groups):
-        return f"With all else equal, {names} {'make' if len(rules) > 1 else 'makes'} no difference to the total cost."
+        return f"With all else equal, the choice of {names} makes no difference to the total cost."
 
     def design(scenario: Scenario) -> str:
         return f"“{study.settings(scenario, rules)}”"
@@ -75,7 +79,9 @@ def _verdict(study: Study, groups: list[list[Scenario]], rules: list[int]) -> st
         if len(won) < len(rivals)
         for one in won
     )
-    ranks = [f"{name} in {'all ' * (count == len(groups))}{count:,}" for name, count in wins.most_common()]
+    ranks = [
+        f"{name} in {'each' if count == len(groups) else f'{count:,}'}" for name, count in wins.most_common()
+    ]
     shared = wins.total() > len(groups) - ties
     return (
         f"The study holds {len(groups):,} comparisons of {names} with all else equal. The cost is lowest"

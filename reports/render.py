@@ -36,11 +36,18 @@ def _subtitle(study: Study) -> str:
     return " · ".join(parts)
 
 
-def compose(warehouse: Path, name: str) -> Report:
+def gather(warehouse: Path, name: str) -> tuple[Study, dict[str, Draft]]:
+    """All that is read from the warehouse, in one hold."""
     with reading(warehouse) as db:
+        # DuckDB would keep every block that it has scanned: 0.5 GB for 18,000 scenarios.
+        db.execute("set threads = 2; set memory_limit = '300MB'")
         asker = Asker(db, name)
         study = read_study(asker)
-        drafts = _drafts(asker, study)
+        return study, _drafts(asker, study)
+
+
+def compose(warehouse: Path, name: str) -> Report:
+    study, drafts = gather(warehouse, name)
     sections = [
         Section(title, [block() if callable(block) else block for block in draft])
         for title, draft in drafts.items()

@@ -16,7 +16,7 @@ from reports.tables import Shown
 MOST_LISTED = 64  # a larger study is summarised
 ENDS_LISTED = 10
 SAME_SHARE = 1e-6  # shares closer than this differ by the solvers' tolerance
-_FIGURES = (
+_READ = (
     "days",
     "cost",
     "baseline_cost",
@@ -31,25 +31,28 @@ _FIGURES = (
     "demand_kwh",
     "flexible_kwh",
 )
+_FIGURES = (*_READ, "demand_error_kwh", "pv_error_kwh")
 _RESULTS = f"""
-        select position + 1 as scenario, scenario_id, parameters,
+        select position + 1 as scenario, scenario_id, parameters, first_day,
             {select_list(_FIGURES)}
         from scenarios left join annual_kpis using (scenario_id)
         where study = $study"""
 _ON_COMMON_DAYS = f"""
         with eligible as (
-            select scenario_id, position, parameters, first_day, last_day,
-                count(*) over (partition by first_day, last_day) as peers
-            from (from scenarios join annual_kpis using (scenario_id) where study = $study
+            select scenario_id, first_day, last_day, count(*) over (partition by first_day, last_day) as peers
+            from (select scenario_id, first_day, last_day
+                from scenarios join annual_kpis using (scenario_id) where study = $study
                 qualify days > 0 and 2 * days >= max(days) over (partition by first_day, last_day))),
         common_days as (
-            select first_day, last_day, day from eligible join daily_kpis using (scenario_id)
+            select first_day, last_day, day from daily_kpis join eligible using (scenario_id)
             where cost is not null group by all having count(*) = max(peers))
-        select position + 1 as scenario, scenario_id, any_value(parameters) as parameters,
+        select position + 1 as scenario, parameters, figures.* from (
+            select scenario_id, min(day) as first_day,
             {over_days(_FIGURES)}
-        from eligible join daily_kpis as d using (scenario_id)
-            join common_days using (first_day, last_day, day)
-        group by position, scenario_id"""
+            from daily_kpis as d join eligible using (scenario_id)
+                semi join common_days using (first_day, last_day, day)
+            group by scenario_id) as figures
+        join scenarios using (scenario_id)"""
 WITHOUT_SEED = """json_merge_patch(parameters, '{"seed": 0}')"""
 Item = TypeVar("Item")
 
@@ -148,9 +151,9 @@ class Study:
         notes = []
         if len(self.variants) > MOST_LISTED:
             notes.append(
-                f"Of {len(self.variants):,} {'settings' if self.has_seeds else 'scenarios'}, the report lists "
-                f"the {ENDS_LISTED} with the largest saving, the {ENDS_LISTED} with the smallest, and those "
-                "that it shows in detail."
+                f"Of {len(self.variants):,} {'settings' if self.has_seeds else 'scenarios'}, the report "
+                f"lists the {ENDS_LISTED} with the largest saving, the {ENDS_LISTED} with the smallest, and "
+                "those that it shows in detail."
             )
         is_cut = len(self.listed) < len(self.scenarios)
         if is_cut and len(self.compared) < len(self.scenarios):
@@ -246,7 +249,7 @@ def read_study(asker: Asker) -> Study:
     keys, choices = read_sweep(described.values("parameters"))
 
     def figures(source: str) -> dict[str, Row]:
-        rows = asker.ask(f"select scenario_id, {', '.join(_FIGURES)} from {source}").rows
+        rows = asker.ask(f"select scenario_id, first_day, {', '.join(_READ)} from {source}").rows
         return {row.pop("scenario_id"): row for row in rows}
 
     asker.keep("results", _RESULTS)

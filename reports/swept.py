@@ -1,6 +1,7 @@
 """A study's swept keys, with short names for them and for their values."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,7 +69,7 @@ def _descriptions(values: Sequence[Any]) -> list[str]:
 
 
 def _name(key: str, keys: Sequence[str]) -> str:
-    short = {one: one.removeprefix("game.").removeprefix("tariff.") for one in keys}
+    short = {one: re.sub(r"^(game|tariff|members\.\*)\.", "", one) for one in keys}
     return short[key] if list(short.values()).count(short[key]) == 1 else key
 
 

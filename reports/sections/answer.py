@@ -11,7 +11,9 @@ from reports.plots import LOAD_LEGEND, Plot, hour_ticks
 from reports.queries import Asker, Result
 from reports.sections import games, members, trust
 from reports.sections.sweep import saving_panel
-from reports.study import Study
+from reports.study import Study, config_of
+
+_FEW_DAYS = 31
 
 
 def _headline(study: Study) -> str:
@@ -22,7 +24,7 @@ def _headline(study: Study) -> str:
     if max(abs(own["cost"]), abs(own["baseline_cost"])) < 1e-6:
         return f"{start} pay nothing over {days}, with the game or without it. Check the study's prices."
     paid = f"{start} {'pay' if own['cost'] >= 0 else 'earn'} {study.money(abs(own['cost']))} over {days}"
-    if abs(own["saving"]) < members.NOTICEABLE:
+    if abs(own["saving"]) < words.NOTICEABLE:
         return f"{paid}, the same as in the baseline."
     share = "" if own["saving_share"] is None else f" ({words.percent(abs(own['saving_share']))})"
     if min(own["cost"], own["baseline_cost"]) < 0:
@@ -44,6 +46,12 @@ def _tiles(study: Study) -> Tiles:
     own = study.featured.own
     cost, baseline_cost, peak_kw = own["cost"], own["baseline_cost"], own["baseline_peak_kw"]
     consumption, sufficiency = own["self_consumption"], own["self_sufficiency"]
+    if consumption is None:
+        consumption_note = "there is no PV"
+    elif consumption <= -5e-5:
+        consumption_note = "more is exported or curtailed than the PV yields"
+    else:
+        consumption_note = "of the PV is neither exported nor curtailed"
     if sufficiency is None:
         sufficiency_note = "there is no demand"
     elif sufficiency <= -5e-5:
@@ -68,7 +76,7 @@ def _tiles(study: Study) -> Tiles:
                 "Self-consumption",
                 words.percent(consumption),
                 "",
-                "there is no PV" if consumption is None else "of the PV is neither exported nor curtailed",
+                consumption_note,
             ),
             Tile("Self-sufficiency", words.percent(sufficiency), "", sufficiency_note),
         ]
@@ -145,9 +153,10 @@ def section(asker: Asker, study: Study, statuses: Result, shares: Result) -> Dra
         return [Text("No day of this study has results, so there is no answer yet.", "lead"), *warnings]
     day = asker.ask(
         """
-        select hour(local_time) + minute(local_time) / 60 as hour, sum(grid_kwh) / sum(duration_h) as kw,
-            sum(baseline_grid_kwh) / sum(duration_h) as baseline_kw
+        select (60 * hour(local_time) + minute(local_time)) // $step * $step / 60 as hour,
+            sum(grid_kwh) / sum(duration_h) as kw, sum(baseline_grid_kwh) / sum(duration_h) as baseline_kw
         from loads where scenario_id = $id group by all order by hour""",
+        step=config_of(asker, one)["step_minutes"],
         id=one.id,
     )
     draft: Draft = [
@@ -155,14 +164,19 @@ def section(asker: Asker, study: Study, statuses: Result, shares: Result) -> Dra
         _tiles(study),
     ]
     draft += [*warnings, partial(_overview, study, day)]
+    short_period = (
+        "So short a period is no guide to a year, and the energy that any battery starts or ends with is not "
+        "priced."
+    )
     paragraphs = {
         "The baseline.": f"In the {one.game} game: {one.baseline}. {_unused_pv(asker, study)}",
         "Which does best.": ranking.which_does_best(study),
         "Who would be better off alone.": members.who_loses(study, shares),
         "Before you rely on it.": " ".join(
             [
-                "Costs are the members' bills: the price of buying PV and batteries is not subtracted from "
-                "any saving.",
+                "Costs are the members' bills: buying PV and batteries is not counted, beyond any charge for "
+                "them in those bills.",
+                *[short_period] * (one.days <= _FEW_DAYS),
                 *games.caveats(asker, study),
             ]
         ),

@@ -6,9 +6,9 @@ from reports import style, words
 from reports.content import Cell, Draft, Figure, Text
 from reports.plots import Plot, day_ticks
 from reports.queries import Asker, Result
-from reports.sections.members import NOTICEABLE
 from reports.study import MOST_LISTED, Scenario, Study
 from reports.tables import Shown, table
+from reports.words import NOTICEABLE
 
 _WORST = 20
 
@@ -39,8 +39,8 @@ def _without_twins(asker: Asker, study: Study) -> Draft:
         text = (
             f"Summed over members and intervals, the forecasts{where} were off by "
             f"{words.number(errors['demand'])} kWh of demand and {words.number(errors['pv'])} kWh of PV. "
-            "What that cost is not known, as there are no results for the same scenario with a perfect "
-            "forecast. To get them, add {model: perfect} to a sweep of forecast."
+            "What that cost is not known, as the same scenario with a perfect forecast has too few "
+            "results or none. To get them, add {model: perfect} to a sweep of forecast."
         )
     else:
         text = (
@@ -50,43 +50,52 @@ def _without_twins(asker: Asker, study: Study) -> Draft:
     return [Text(text)]
 
 
-def _summary(study: Study, found: Result) -> Text:
-    first = found.rows[0]
+def _cost_sentence(study: Study, found: Result) -> str:
+    first, start = found.rows[0], "Against a perfect forecast, errors"
     low, high, count = first["least"], first["most"], first["scenarios"]
     where = (
         f"in {study.called(study.scenario(first['scenario']))}" if count == 1 else f"in {count:,} scenarios"
     )
     if max(-low, high) < NOTICEABLE:
-        return Text(f"Against a perfect forecast, errors left the cost as it was {where}.")
+        return f"{start} left the cost as it was {where}."
     near, far = sorted(map(abs, (low, high)))
-    amount = study.money(far) if count == 1 else f"{study.money(near)} to {study.money(far)}"
+    amount = study.money(far) if count == 1 else f"between {study.money(near)} and {study.money(far)}"
     if low > -NOTICEABLE:
-        return Text(f"Against a perfect forecast, errors raised the cost by {amount} {where}.")
+        return f"{start} raised the cost by {amount} {where}."
     if high < NOTICEABLE:
         effect = f"lowered the cost by {amount}"
     else:
         effect = f"changed the cost by between {study.money(low)} and +{study.money(high)}"
-    return Text(
-        f"Against a perfect forecast, errors {effect} {where}. A wrong forecast can come out cheaper where "
-        "plans do not minimise the total cost of the whole period."
+    return (
+        f"{start} {effect} {where}. A wrong forecast can come out cheaper where plans do not minimise the "
+        "total cost of the whole period."
     )
 
 
+def _par_sentence(found: Result) -> str:
+    less_flat, count = found.rows[0]["less_flat"], found.rows[0]["scenarios"]
+    where = "" if count == 1 else " in each of them" if less_flat == count else f" in {less_flat:,} of them"
+    return f"The errors raised the mean daily PAR{where}." * bool(less_flat)
+
+
 def section(asker: Asker, study: Study) -> Draft:
-    if not any(key.key.partition(".")[0] == "forecast" for key in study.keys):
+    if not study.compared or not any(key.key.partition(".")[0] == "forecast" for key in study.keys):
         return _without_twins(asker, study)
     many = len(study.scenarios) > MOST_LISTED
-    found = asker.ask(f"""
-        select own.position + 1 as scenario, twin.position + 1 as twin, costs.*,
-            count(*) over () as scenarios, min(extra_cost) over () as least, max(extra_cost) over () as most
-        from (select scenario_id, perfect_scenario_id, count(*) as days,
-                sum(demand_error_kwh) as demand_error_kwh, sum(pv_error_kwh) as pv_error_kwh,
-                sum(extra_cost) as extra_cost, mean(extra_peak_kw) as extra_peak_kw
-            from forecast_costs where extra_cost is not null group by all) as costs
-            join scenarios as own using (scenario_id)
-            join scenarios as twin on twin.scenario_id = perfect_scenario_id
-        where own.study = $study
-        order by {f"extra_cost desc, scenario limit {_WORST}" if many else "scenario"}""")
+    # One day of forecast_costs is enough to pair the twins, and all of it would be slow in a large study.
+    found = asker.ask(
+        f"""
+        select own.scenario, twin.scenario as twin, own.days, own.demand_error_kwh, own.pv_error_kwh,
+            own.cost - twin.cost as extra_cost, own.peak_kw - twin.peak_kw as extra_peak_kw,
+            own.mean_daily_par - twin.mean_daily_par as extra_par,
+            count(*) over () as scenarios, min(extra_cost) over () as least, max(extra_cost) over () as most,
+            count(*) filter (extra_par > 1e-6) over () as less_flat
+        from (select distinct scenario_id, perfect_scenario_id from forecast_costs where day in $days)
+            join {study.compared_in} as own using (scenario_id)
+            join {study.compared_in} as twin on twin.scenario_id = perfect_scenario_id
+        order by {f"extra_cost desc, own.scenario limit {_WORST}" if many else "own.scenario"}""",
+        days=sorted({one.common["first_day"] for one in study.compared}),
+    )
     if not found.rows:
         return _without_twins(asker, study)
     columns = [
@@ -96,11 +105,12 @@ def section(asker: Asker, study: Study) -> Draft:
         Shown("demand_error_kwh", "Demand error", "kWh"),
         Shown("pv_error_kwh", "PV error", "kWh"),
         Shown("extra_cost", "Extra cost", "money"),
-        Shown("extra_peak_kw", "Mean extra daily peak", "kW"),
+        Shown("extra_peak_kw", "Extra peak", "kW"),
+        Shown("extra_par", "Extra daily PAR", "1"),
     ]
     note = (
-        "Each row is set against the scenario that differs only in having a perfect forecast, on the days "
-        "that both have. Errors are absolute, summed over members and intervals."
+        "Each row is set against the scenario that differs only in having a perfect forecast, on the same "
+        "days. Errors are absolute, summed over members and intervals."
     )
     if found.rows[0]["scenarios"] > len(found.rows):
         note += f" These are the {_WORST} with the highest extra cost."
@@ -114,7 +124,7 @@ def section(asker: Asker, study: Study) -> Draft:
         id=drawn.id,
     )
     return [
-        _summary(study, found),
+        Text(f"{_cost_sentence(study, found)} {_par_sentence(found)}".strip()),
         table("The cost of forecast error", found, columns, study.currency, note, study.marked_row(numbers)),
         *[partial(_figure, study, drawn, days)] * (len(days.rows) > 1),
     ]

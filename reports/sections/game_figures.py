@@ -106,6 +106,6 @@ def convergence(study: Study, scenario: Scenario, days: Result, traces: Result) 
         panels.append(plot.panel())
         note = (
             "The residual's scale is logarithmic, so a residual of zero is not drawn. A long trace may be "
-            "stored thinned or cut short. Converging does not by itself show an equilibrium: the Nash gap does."
+            "stored thinned or cut short. It is the Nash gap that shows an equilibrium, not convergence."
         )
     return Figure(f"Convergence{study.of(scenario)}", panels, keys, note)

@@ -10,8 +10,8 @@ from reports.plots import Plot, legend
 from reports.queries import Asker, Result
 from reports.study import MOST_LISTED, Study
 from reports.tables import Shown, table
+from reports.words import NOTICEABLE
 
-NOTICEABLE = 0.005  # less than this does not show on a bill
 _ENDS = 15
 _NOT_STORED = "This study keeps no members' bills (store: kpis). Run it with store: members to see who gains."
 _BILLS = """
@@ -114,7 +114,8 @@ def section(asker: Asker, study: Study, shares: Result) -> Draft:
     if len(bills.rows) > MOST_LISTED:
         shown = asker.ask(
             f"""{_BILLS}
-        qualify row_number() over (order by saving, position) not between {_ENDS + 1} and count(*) over () - {_ENDS}
+        qualify row_number() over (order by saving, position)
+            not between {_ENDS + 1} and count(*) over () - {_ENDS}
         order by saving desc, position""",
             id=study.featured.id,
         )

@@ -29,17 +29,26 @@ def _name(start: date, unit: str) -> str:
 
 
 def _parts_figure(study: Study, parts: Result, unit: str) -> Figure:
-    starts, x = parts.values("start"), np.arange(len(parts.rows))
-    short = [
-        " ".join(_name(start, unit).split()[: 2 if unit == "day" or len(x) > 12 else 1]) for start in starts
+    starts = parts.values("start")
+    places = {
+        "day": [start.toordinal() for start in starts],
+        "month": [12 * start.year + start.month for start in starts],
+        "year": [start.year for start in starts],
+    }
+    x = np.array(places[unit])  # so that a month without results leaves a gap
+    length = x[-1] - x[0] + 1
+    with_year = unit == "month" and length > 12
+    names = [
+        " ".join(_name(start, unit).split()[: 2 if unit == "day" or with_year else 1]) for start in starts
     ]
-    stride = -(-len(x) // (4 if unit == "month" and len(x) > 12 else 6))
+    named = np.flatnonzero((x - x[0]) % -(-length // (4 if with_year else 6)) == 0)
+    ticks = (x[named].tolist(), [names[place] for place in named])
     panels = []
     for title, shown_unit, name, divisor in (
         ("Cost per day", study.currency, "cost", parts.floats("days")),
         ("Peak import", "kW", "peak_kw", 1),
     ):
-        plot = Plot(title, shown_unit, x_ticks=(x[::stride].tolist(), short[::stride]))
+        plot = Plot(title, shown_unit, x_ticks=ticks)
         plot.bars(x - 0.19, parts.floats(f"baseline_{name}") / divisor, style.PALE, 0.36)
         plot.bars(x + 0.19, parts.floats(name) / divisor, style.BLUE, 0.36)
         panels.append(plot.panel())
@@ -154,13 +163,14 @@ def _day_figure(study: Study, loads: Loads, day: np.datetime64, title: str, note
     for name, _, pen in _SIDES:
         net.steps(edges_h, one[name] / duration_h, pen)
     energy.steps(edges_h, (one["demand_kwh"] + one["flexible_kwh"]) / duration_h, _DEMAND)
-    plots, keys = [net, energy], [*LOAD_LEGEND, legend("Demand, as placed", _DEMAND)]
+    demand = "Demand, with flexible loads as planned" if loads["flexible_kwh"].any() else "Demand"
+    plots, keys = [net, energy], [*LOAD_LEGEND, legend(demand, _DEMAND)]
     if loads["pv_kwh"].any():
         energy.steps(edges_h, one["pv_kwh"] / duration_h, _PV)
         keys.append(legend("PV", _PV))
     if columns == 3:
         stored.line(edges_h[1:], one["soc_kwh"], style.GAME)
-        stored.axes.update_datalim([(0, 0)])
+        stored.axes.update_datalim([(0, 0), (0, loads["soc_kwh"].max())])
         plots.append(stored)
     for plot in plots:
         plot.include_zero()

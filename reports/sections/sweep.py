@@ -92,6 +92,8 @@ def _summary_table(asker: Asker, study: Study, place: int) -> Table:
         *_KPIS[2:],
     ]
     note = "The other figures are medians over the scenarios that have the value."
+    if len(study.compared) < len(study.scenarios):
+        note += " With scenarios left out, the rows may rest on different mixes of them."
     if len(key.values) > _MOST_VALUES:
         note += f" These are the first {_MOST_VALUES} of {len(key.values):,} values."
     return table(f"Summary by {key.name}", found, columns, study.currency, note)
@@ -163,6 +165,8 @@ class _Against:
             names = [self.study.keys[place].name for place in self.others if not self.separate]
             over = words.listed(names + ["the seeds"] * self.study.has_seeds)
             parts.append(f"Points are medians over {over}; shading spans the lowest to the highest.")
+            if len(self.study.compared) < len(self.study.scenarios):
+                parts.append("With scenarios left out, the points may rest on different mixes of them.")
         if self.is_lettered and self.key.labels is self.key.descriptions:
             pairs = [f"{letter(index)}: {label}" for index, label in enumerate(self.key.labels)]
             parts.append("; ".join(pairs[:_MOST_VALUES]) + ".")

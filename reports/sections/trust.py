@@ -71,8 +71,8 @@ def _gap(study: Study, found: Result) -> Text:
         return Text(f"No day has a Nash gap, so no plan here is shown to be an equilibrium. {verify}")
     gap = max(value for value in found.values("nash_gap") if value is not None)
     text = (
-        f"The largest Nash gap is {words.significant(gap)} {study.currency}: on the forecasts, no member could "
-        "have saved more than that in a day by deviating alone from the plan."
+        f"The largest Nash gap is {words.significant(gap)} {study.currency}: on the forecasts, no member "
+        "could have saved more than that in a day by deviating alone from the plan."
     )
     if measured < settled:
         text += f" That holds for the {measured:,} of {settled:,} days with results that have a gap. {verify}"
@@ -109,7 +109,8 @@ def _day_notes(asker: Asker) -> Draft:
             arg_min(day, (position, day)) as first_day, count(*) over () as notes
         from scenarios join daily_kpis using (scenario_id)
         where study = $study and note <> '' group by status, note
-        qualify row_number() over (partition by status order by days desc, scenario, min(day), note) <= {_MOST_NOTES}
+        qualify row_number() over (partition by status order by days desc, scenario, min(day), note)
+            <= {_MOST_NOTES}
         order by status <> 'failed', status, days desc, scenario, min(day), note""")
     if not found.rows:
         return []
@@ -129,7 +130,8 @@ def _day_notes(asker: Asker) -> Draft:
 
 def _findings(asker: Asker, study: Study) -> Draft:
     found = asker.ask("""
-        select severity, dataset, kind, message, count(*) over (partition by severity, dataset, kind) as findings
+        select severity, dataset, kind, message,
+            count(*) over (partition by severity, dataset, kind) as findings
         from data_quality where study = $study
         qualify row_number() over (partition by severity, dataset, kind order by "count" desc, message)
             <= case when count(*) over () <= 20 or dataset is null then 20 else 3 end
@@ -143,7 +145,7 @@ def _findings(asker: Asker, study: Study) -> Draft:
     note = "A finding may concern only some of the scenarios." * (len(study.scenarios) > 1)
     if count > len(found.rows):
         columns.append(Shown("findings", "Of this kind", "count"))
-        note += f" The table has the largest of each kind among {count:,} findings, all of which are in data_quality."
+        note += f" These are the largest of each kind; data_quality has all {count:,} findings."
     return [table("Repairs, assumptions and notices", found, columns, note=note.strip())]
 
 
@@ -151,7 +153,8 @@ def _files(asker: Asker) -> Table:
     found = asker.ask(f"""
         select dataset, parse_filename(file) as name, format, size_bytes, sha256, count(*) over () as files
         from datasets where study = $study
-        order by row_number() over (partition by dataset order by file) > 3, dataset, file limit {_MOST_FILES}""")
+        order by row_number() over (partition by dataset order by file) > 3, dataset, file
+        limit {_MOST_FILES}""")
     columns = [
         Shown("dataset", "Dataset"),
         Shown("name", "File"),

@@ -13,7 +13,7 @@
 }
 
 #set document(title: report.title, date: none)
-#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, fill: ink, lang: "en")
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, fill: ink, lang: "en", overhang: false)
 #set par(leading: 0.58em, spacing: 0.9em)
 #set page(paper: "a4", margin: (x: 18mm, top: 18mm, bottom: 20mm), footer: context sans(6.5pt, muted, grid(
   columns: (1fr, auto), gutter: 2em, report.footer, counter(page).display("1 / 1", both: true),
@@ -67,12 +67,12 @@
 
 // As a browser does: each column gets its longest word, and the room that is left goes to those that wrap.
 #let widths(item, room, length) = {
-  let width(words) = measure(strong(words)).width + 7.5pt
-  let longest(texts) = calc.max(..texts.sorted(key: one => -one.len()).slice(0, calc.min(3, texts.len())).map(width))
+  let width(words) = measure(strong(words)).width + 8pt
+  let longest(texts) = calc.max(..texts.sorted(key: one => -one.clusters().len()).slice(0, calc.min(3, texts.len())).map(width))
   let needs = item.headings.enumerate().map(((x, heading)) => {
     let cells = item.rows.map(row => row.at(x).text) + ("",)
-    let words = (cells + (heading.label, heading.unit)).join(" ").split(" ")
-    let least = calc.min(longest(words), length * 0.62 * text.size + 7.5pt)
+    let words = (cells, (heading.label, heading.unit)).map(texts => texts.join(" ").split(" "))
+    let least = calc.min(calc.max(..words.map(longest)), length * 0.62 * text.size + 8pt)
     (least, calc.max(least, calc.min(longest(cells), room)))
   })
   let (least, most) = (0, 1).map(side => needs.map(need => need.at(side)).sum())

@@ -1,0 +1,177 @@
+"""A report claims no more than its study shows."""
+
+import pytest
+
+from ecgames.columns import Column
+from ecgames.errors import InputError
+from reports import words
+from reports.render import render_study
+from reports.sections import games
+from reports.swept import read_sweep
+from tests.reports.reading import Read, expected, shown, total, varied
+from warehouse.reading import query
+
+
+def test_different_circumstances_are_not_ranked_as_designs(case):
+    text = Read(case("storage")).text()
+    assert "differ in forecast.demand and forecast.pv describe different circumstances" in text
+    assert "all else equal" not in text
+
+
+def test_a_price_within_the_game_is_not_a_design(tmp_path):
+    text = varied("opt_in", tmp_path, {"sweep": {"game.base_per_kwh": [0.01, 0.07]}}).text()
+    assert "differ in base_per_kwh describe different circumstances" in text
+
+
+def test_designs_are_compared_within_each_circumstance(tmp_path):
+    sweep = {"game.design": ["no_pool", "pool"], "tariff.peak_per_kw": [0.1, 0.2], "game.billing": ["net"]}
+    text = varied("market", tmp_path, {"sweep": sweep}).text()
+    assert (
+        "2 comparisons of design with all else equal. The cost is lowest with “design: pool” in each." in text
+    )
+
+
+def test_totals_of_different_communities_are_not_ranked(tmp_path):
+    text = varied("opt_in", tmp_path, {"sweep": {"members.0.count": [1, 3]}}).text()
+    assert "They serve different demand" in text
+    assert "The lowest cost" not in text
+    assert "Reused data." in text
+
+
+def test_different_games_keep_their_baselines_and_figures(tmp_path):
+    report = varied("opt_in", tmp_path, {"sweep": {"game": [{"kind": "opt_in"}, {"kind": "shared_battery"}]}})
+    assert "neither their savings nor their costs rank them like for like" in report.text()
+    assert "Baseline of shared_battery:" in report.text("Scenarios")
+    assert report.table("Who connects")["game"] == ["opt_in"]
+    assert report.table("Chance constraints")["game"] == ["shared_battery"]
+    titles = [figure.title for figure in report.figures()]
+    assert {"Who connects, scenario 1", "Broken limits against their risk, scenario 2"} <= set(titles)
+
+
+def test_a_failed_day_does_not_make_a_scenario_the_cheapest(edited):
+    warehouse = edited(
+        "market",
+        """
+        delete from stored.days where batch_id in batches(3) and day = '2023-06-06';
+        insert into stored.days (batch_id, day, status, note)
+            values (batches(3)[-1], '2023-06-06', 'failed', 'no plan was found')""",
+    )
+    report, first_days = Read(warehouse), [total(days[:1], "cost") for days in expected("market")]
+    text = report.text()
+    assert "Results are missing for 1 of the 12 days of all 6 scenarios: 1 failed." in text
+    assert "compared on the 1 day for which all of them have results" in text
+    assert f"lowest cost, {sorted(first_days)[2] - min(first_days):.2f} EUR below the next" in text
+    assert report.table("Scenarios")["Days"] == ["2", "2", "1", "2", "2", "2"]
+    assert report.table("Notes on single days")["Reason"] == ["no plan was found"]
+    assert all(query(one.sql, out=warehouse).height == len(one.rows) for one in report.tables)
+
+
+def test_a_forecast_that_skips_a_day_is_compared_on_the_others(tmp_path):
+    report = varied(
+        "storage", tmp_path, {"sweep": {"forecast": [{"model": "perfect"}, {"model": "persistence"}]}}
+    )
+    assert "1 skipped" in report.text()
+    table = report.table("The cost of forecast error")
+    (extra_cost,) = query("select sum(extra_cost) from forecast_costs", out=tmp_path).row(0)
+    assert (table["Days"], table["Extra cost EUR"]) == (["2"], [shown(extra_cost)])
+    assert all(query(one.sql, out=tmp_path).height == len(one.rows) for one in report.tables)
+
+
+def test_a_run_in_progress_says_what_is_missing(edited):
+    report = Read(
+        edited(
+            "storage",
+            """
+            update stored.runs set state = 'unfinished';
+            delete from stored.days
+            where batch_id in batches(1) or (batch_id in batches(2) and day > '2023-06-05')""",
+        )
+    )
+    assert "5 not solved yet" in report.text()
+    assert "leaves out 2 scenarios with too few days" in report.text()
+    assert "Across 2 scenarios" in report.text()
+    assert "Unfinished run." in report.text()
+    assert report.table("Scenarios")["Cost EUR"][0] == words.MISSING
+    assert report.figures()
+
+
+def test_scenarios_without_a_common_day_are_not_compared(edited):
+    sql = "delete from stored.days where (batch_id in batches(1)) = (day = '2023-06-05')"
+    report = Read(edited("solar_sharing", sql))
+    assert "no day with results in common" in report.text()
+    assert "Which does best" not in report.text()
+    assert report.figures()
+
+
+def test_a_study_without_results_still_gets_a_report(edited):
+    page, _ = render_study(edited("storage", "delete from stored.spans"), "storage")
+    assert "there is no answer yet" in page.read_text(encoding="utf-8")
+
+
+def test_an_unknown_study_is_refused(case):
+    with pytest.raises(InputError, match='no study "other"'):
+        render_study(case("storage"), "other")
+
+
+@pytest.mark.parametrize(
+    ("cost", "baseline_cost", "sentence"),
+    [
+        (11, 10, "pay 33.00 EUR over 3 days: 3.00 EUR (10.0%) more than in the baseline"),
+        (
+            -2,
+            1,
+            "earn 6.00 EUR over 3 days: 9.00 EUR better off than in the baseline, where they pay 3.00 EUR",
+        ),
+        (-1, -2, "earn 3.00 EUR over 3 days: 3.00 EUR worse off than in the baseline, where they earn 6.00"),
+        (1, 0, "pay 3.00 EUR over 3 days: 3.00 EUR more than in the baseline"),
+        (0, 0, "pay nothing over 3 days"),
+    ],
+)
+def test_the_headline_follows_the_signs(edited, cost, baseline_cost, sentence):
+    report = Read(edited("storage", f"update stored.days set cost = {cost}, baseline_cost = {baseline_cost}"))
+    assert sentence in report.text()
+
+
+def test_money_outside_the_bills_is_named_in_the_opening(tmp_path):
+    ticket = {"per_day": 4, "subsidy": 0.25}
+    text = varied("opt_in", tmp_path, {"sweep": None, "game.ticket": ticket}).text()
+    assert "The operator bears 3.00 EUR that is in no bill." in text  # a quarter of 4, on three days
+    assert "It uses none of the PV" in text
+
+
+def test_plans_without_a_gap_are_not_called_equilibria(case):
+    assert "no plan here is shown to be an equilibrium" in Read(case("storage")).text("Why to trust it")
+    assert "The largest Nash gap is" in Read(case("market")).text("Why to trust it")
+
+
+def test_an_unknown_column_appears_by_its_meaning(edited, monkeypatch):
+    new = Column("goodwill", "daily", "money", "What the neighbours think it is worth", annual="sum")
+    warehouse = edited(
+        "storage",
+        """
+        create or replace view daily_kpis as select scenario_id, days.*, 1.5::double as goodwill
+        from stored.days join stored.spans using (batch_id)""",
+    )
+    known = games.game_columns
+    monkeypatch.setattr(games, "game_columns", lambda level: known(level) + [new] * (level == "daily"))
+    table = Read(warehouse).table("All figures")
+    row = table["Figure"].index(new.meaning)
+    assert (table["Value"][row], table["Unit"][row]) == ("4.50", "EUR")
+
+
+@pytest.mark.parametrize(
+    ("values", "labels"),
+    [
+        (["1", "1.0", "null", "true"], ["1", "1.0", "none", "true"]),
+        (['{"model": "perfect"}', '{"model": "bias", "pv": 0.1}'], ["perfect", "bias, pv 0.1"]),
+        (['{"a": 1, "b": 2}', '{"a": 1, "b": 3}'], ["b 2", "b 3"]),
+        (['{"a": "x"}', '{"b": "x"}'], ["a x", "b x"]),
+        (['{"a": 1}', "null", "{}"], ["a 1", "none", "{}"]),
+        (["[0.1, 0.2]", "[0.2, 0.1]"], ["[0.1, 0.2]", "[0.2, 0.1]"]),
+        ([f'"{"x" * 50}"', '"y"'], ["A", "B"]),
+    ],
+)
+def test_swept_values_get_short_labels_that_differ(values, labels):
+    (key,), choices = read_sweep([f'{{"key": {value}}}' for value in values])
+    assert list(key.labels) == labels
+    assert choices == [(place,) for place in range(len(values))]
