@@ -34,6 +34,7 @@ from ecgames.convex.newton import (
     chunk,
     factorise,
     factorise_coupling,
+    fetch_ahead,
     forward,
     inner,
     solve_coupling,
@@ -187,6 +188,7 @@ def _direction(plan: Elimination, c: Chunk, solved: Vectors) -> tuple[Lanes, Lan
         by_both += dx * (dz - dw)
         gap += below * z + above * w
         count += 2 * c.weight[j]
+        fetch_ahead(plan, c, plan.own + j)
     change = (by_primal + by_both / maximum(dual, 1.0)) / maximum(primal, 1.0) + by_dual / maximum(dual, 1.0)
     left = where(gap, minimum(maximum(1 + change / gap, 0.0), 1.0), 0.0)
     return primal, dual, left, gap / maximum(count, 1.0)
@@ -204,6 +206,7 @@ def _correct(plan: Elimination, c: Chunk, solved: Vectors, least_mu: Lanes) -> N
         c.aim_w[j] = mu * c.weight[j] + dx * c.aim_w[j]
         pull = c.aim_z[j] * c.room[j] - c.aim_w[j] * c.x[j]
         c.step[j] = c.residual[j] + pull / (c.x[j] * c.room[j])
+        fetch_ahead(plan, c, plan.own + plan.variables + j)
     for r in range(plan.variables, plan.nodes):
         c.step[r] = c.residual[r]
 

@@ -18,7 +18,7 @@ from ecgames.convex.lanes import Lanes, Vectors, minimum, prefetch, spread, tota
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ROUNDING = 1e-15
-_AHEAD = 7  # vectors of the next chunk to fetch per pivot: about a whole chunk in the two substitutions
+_AHEAD = 4  # so that one pass over a chunk fetches about the whole of the next
 
 
 def inner(function: _Function) -> _Function:
@@ -66,6 +66,13 @@ def chunk(plan: Elimination, memory: Floats, index: int) -> Chunk:
 
 
 @inner
+def fetch_ahead(plan: Elimination, c: Chunk, turn: int) -> None:
+    """Fetch a little of the next chunk. A pass counts its turns on from loop to loop, to spread the wait."""
+    for line in range(_AHEAD):
+        prefetch(c.value, len(plan.node) + _AHEAD * turn + line)
+
+
+@inner
 def factorise(plan: Elimination, c: Chunk, delta: Lanes, coupling: Vectors) -> None:
     """L D L' without pivoting: `value` becomes L D, `pivot` 1 / D, and the remainder joins `coupling`."""
     value, pivot, node, own = c.value, c.pivot, plan.node, plan.own
@@ -81,6 +88,7 @@ def factorise(plan: Elimination, c: Chunk, delta: Lanes, coupling: Vectors) -> N
         j, first, middle, end = plan.steps[p, 0], plan.steps[p, 1], plan.steps[p, 2], plan.steps[p, 3]
         inverse = 1 / (pivot[j] if j < plan.variables else minimum(pivot[j], -delta))
         pivot[j] = inverse
+        fetch_ahead(plan, c, plan.own + plan.variables + p)
         for e in range(first, middle):
             factor = value[e] * inverse
             pivot[node[e]] -= factor * value[e]
@@ -103,8 +111,7 @@ def forward(plan: Elimination, c: Chunk, sums: Vectors) -> None:
         scaled = step[j] * c.pivot[j]
         for e in range(plan.steps[p, 1], plan.steps[p, 3]):
             step[plan.node[e]] -= c.value[e] * scaled
-        for line in range(_AHEAD):
-            prefetch(c.value, len(plan.node) + _AHEAD * p + line)
+        fetch_ahead(plan, c, plan.own + 2 * plan.variables + p)
     for r in range(plan.own, plan.nodes):
         sums[r - plan.own] += step[r]
 
@@ -122,8 +129,7 @@ def backward(plan: Elimination, c: Chunk, solved: Vectors) -> None:
         for e in range(plan.steps[p, 1], plan.steps[p, 3]):
             left -= c.value[e] * step[plan.node[e]]
         step[j] = left * c.pivot[j]
-        for line in range(_AHEAD):
-            prefetch(c.value, len(plan.node) + _AHEAD * (pivots + back) + line)
+        fetch_ahead(plan, c, back)
 
 
 @inner
