@@ -84,7 +84,7 @@ def read_dataset(
             f"data.{name}.year: only chooses among a file's dated years, with `typical_year: true`"
         )
     if source.path.startswith(MADE_UP):
-        message = f"{name}: these data ({source.path}) are made up, and describe no real home or place"
+        message = f"these data ({source.path}) are made up, and describe no real home or place"
         findings.insert(0, Finding("made_up", "warning", message))
     if "price" in used_as and not any(trace.quantity == "price" for trace in traces):
         raise InputError(
@@ -142,7 +142,7 @@ def align_dataset(
         )
     if period is None:
         findings += short_of_others(traces)
-    findings += _coarse_steps(readings.name, traces, step_minutes)
+    findings += _coarse_steps(traces, step_minutes)
     if period and any(trace.yearless for trace in traces):
         findings = [in_period(finding, period) for finding in findings]
     return Dataset(timeline, tuple(series), readings.typical_year), _without_echoes(findings)
@@ -211,15 +211,15 @@ def _typical_year_finding(readings: Readings) -> Finding:
     clocks = {"utc": "in UTC", "standard": "by standard time", "wall": "by the wall clock"}
     how = " or ".join(sorted({clocks[typical.clock_of(trace)] for trace in readings.traces}))
     year = f"the year {readings.own_year}" if readings.own_year else "a year without dates"
-    message = f"{readings.name}: {year} is laid over the period by month, day and time, {how}"
+    message = f"{year} is laid over the period by month, day and time, {how}"
     return Finding("typical_year", "info", message)
 
 
-def _coarse_steps(name: str, traces: list[Trace], step_minutes: int) -> list[Finding]:
+def _coarse_steps(traces: list[Trace], step_minutes: int) -> list[Finding]:
     longest = max((trace.step_s / 60 for trace in traces if trace.quantity != "price"), default=0)
     if longest <= step_minutes:
         return []
-    message = f"{name}: readings of {longest:g} minutes are spread evenly over steps of {step_minutes}"
+    message = f"readings of {longest:g} minutes are spread evenly over steps of {step_minutes}"
     return [
         Finding("coarse_step", "info" if longest <= 60 else "warning", f"{message}, which hides short peaks")
     ]

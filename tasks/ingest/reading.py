@@ -19,6 +19,7 @@ from tasks.ingest.layout import Channel, Layout, Request
 from tasks.ingest.placing import Placer, Timing
 from tasks.ingest.rows import Key, Parsed, Rows, parse_rows
 from tasks.ingest.table import Table, cell, open_table
+from tasks.ingest.text import doubt_garbled
 from tasks.ingest.trace import Trace
 from tasks.ingest.words import TOTAL, names_running_total, quantity_of
 
@@ -40,6 +41,7 @@ def read_file(path: Path, request: Request, *, strict: bool = True) -> FileReadi
     traces = combine(measured, layout.blank_pv_is_zero, notes)
     if not traces:
         raise notes.refusal("holds no readings; its columns of values are empty")
+    doubt_garbled((trace.name for trace in traces if trace.name != stem_of(path)), notes)
     return FileReadings(format_name, traces, notes.findings)
 
 

@@ -6,7 +6,7 @@ import gzip
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO
 
 from tasks.ingest.files import MAX_FILE_BYTES, unreadable
@@ -42,6 +42,17 @@ def line_chunks(notes: Notes, encoding: str | None) -> Iterator[bytes]:
         raise unreadable(notes.path, error) from error
     if rest:
         yield _tidy(rest + b"\n", notes)
+
+
+def doubt_garbled(names: Iterable[str], notes: Notes) -> None:
+    """Read as Windows-1252, a name in another script is mostly accents. The numbers are right either way."""
+    if any(finding.kind == "encoding" for finding in notes.findings):
+        for name in names:
+            if sum(not letter.isascii() for letter in name) >= max(3, 0.4 * len(name)):
+                notes.doubt(
+                    "encoding", f"the name {quoted(name)} is not UTF-8; set `encoding`, or save as UTF-8"
+                )
+                return
 
 
 def _blocks(notes: Notes, encoding: str | None) -> Iterator[bytes]:
@@ -101,12 +112,7 @@ def _tidy(lines: bytes, notes: Notes) -> bytes:
     try:
         lines.decode()
     except UnicodeDecodeError:
-        # Western words seldom have four accents in a row, but other scripts look so throughout.
-        if foreign := re.search(rb"[\x80-\xff]{4}|([\x81-\x9f].){3}", lines):
-            word = quoted(foreign[0].decode("cp1252", "replace"))
-            notes.doubt("encoding", f"is not UTF-8 (it has {word}); set `encoding`, or save it as UTF-8")
-        else:
-            notes.add("encoding", "info", "is not UTF-8, and is read as Windows-1252; else set `encoding`")
+        notes.add("encoding", "info", "is not UTF-8, and is read as Windows-1252; else set `encoding`")
         # Byte by byte, since a file edited on two systems can hold both.
         return lines.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
     return lines

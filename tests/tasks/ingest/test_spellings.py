@@ -48,6 +48,7 @@ SAVED = {
     "utf16": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf16 without a mark": CLEAN.encode("utf-16-le"),
     "cp1252": lines("Zähler Müller", HEADER, *ROWS).encode("cp1252"),
+    "a title in cp1251": lines("Счётчик", HEADER, *ROWS).encode("cp1251"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.rstrip(),
