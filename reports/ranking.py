@@ -55,6 +55,19 @@ def _cheapest(rivals: list[Scenario]) -> list[Scenario]:
     ]
 
 
+def _entrants(study: Study, groups: list[list[Scenario]], rules: list[int]) -> str:
+    """Keeps the verdict from being read as one on designs that never met."""
+    designs = {study.settings(one, rules) for one in study.compared}
+    if all(len(rivals) == len(designs) for rivals in groups):
+        return ""
+    met = dict.fromkeys(
+        " against ".join(f"“{study.settings(one, rules)}”" for one in rivals) for rivals in groups
+    )
+    if len(met) > 2 or max(map(len, groups)) > 4:
+        return "Not every design has a like-for-like rival: the next sentence covers only those that do."
+    return f"Only {', and '.join(met)} can be judged like for like."
+
+
 def _verdict(study: Study, groups: list[list[Scenario]], rules: list[int]) -> str:
     winners = [_cheapest(rivals) for rivals in groups]
     ties = sum(len(won) == len(rivals) for won, rivals in zip(winners, groups, strict=True))
@@ -98,7 +111,8 @@ def which_does_best(study: Study) -> str:
         return "None: the scenarios differ only in their seed, so their spread shows chance, not a choice."
     groups = contests(study)
     rules = [p for p in study.varied if any(len({one.choice[p] for one in rivals}) > 1 for rivals in groups)]
-    sentences = [_verdict(study, groups, rules)] if groups else []
+    sentences = [_entrants(study, groups, rules), _verdict(study, groups, rules)] if groups else []
+    is_settled = rules == study.varied_but_seed and not any(sentences[:1])
     if len({one.game for one in study.compared}) > 1:
         sentences.append(
             "The study compares different games. Each has its own baseline, and its own choice of assets "
@@ -109,7 +123,7 @@ def which_does_best(study: Study) -> str:
             f"Scenarios that differ in {words.listed(others)} describe different circumstances rather than "
             "rival designs, and each saving is against the scenario's own baseline."
         )
-    return " ".join(sentences + _extremes(study, with_cost=rules != study.varied_but_seed))
+    return " ".join(sentences + _extremes(study, with_cost=not is_settled)).strip()
 
 
 def _extremes(study: Study, with_cost: bool) -> list[str]:

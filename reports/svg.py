@@ -35,7 +35,7 @@ class _Renderer(RendererSVG):
     ) -> None:
         anchor, share = _ANCHORS[mtext.get_horizontalalignment() if mtext else "left"]
         place = {"x": f"{x + share * text_width_pt(s):.1f}", "y": f"{y:.1f}", "text-anchor": anchor}
-        self.writer.element("text", s, attrib=place | {"style": f"fill: {INK}"})
+        self.writer.element("text", s, attrib=place | {"style": f"fill: {INK}"})  # type: ignore[no-untyped-call]
 
     def open_group(self, s: str, gid: str | None = None) -> None:
         pass

@@ -39,10 +39,11 @@ class Swept:
 
     @cached_property
     def labels(self) -> Sequence[str]:
-        """Letters stand in for descriptions that are too long for a table's cell."""
-        if max(map(len, self.descriptions)) <= _LONGEST_LABEL:
-            return self.descriptions
-        return [letter(index) for index in range(len(self.values))]
+        """A description that is too long for a table's cell is cut, and a letter tells it apart."""
+        return [
+            text if len(text) <= _LONGEST_LABEL else f"{words.shortened(text, 24)} [{letter(index)}]"
+            for index, text in enumerate(self.descriptions)
+        ]
 
 
 def _descriptions(values: Sequence[Any]) -> list[str]:

@@ -59,7 +59,9 @@ def _cost_sentence(study: Study, found: Result) -> str:
     if max(-low, high) < NOTICEABLE:
         return f"{start} left the cost as it was {where}."
     near, far = sorted(map(abs, (low, high)))
-    amount = study.money(far) if count == 1 else f"between {study.money(near)} and {study.money(far)}"
+    amount = study.money(far)
+    if count > 1:
+        amount = f"up to {amount}" if near < NOTICEABLE else f"between {study.money(near)} and {amount}"
     if low > -NOTICEABLE:
         return f"{start} raised the cost by {amount} {where}."
     if high < NOTICEABLE:
@@ -114,6 +116,10 @@ def section(asker: Asker, study: Study) -> Draft:
     )
     if found.rows[0]["scenarios"] > len(found.rows):
         note += f" These are the {_WORST} with the highest extra cost."
+    if study.compared_in != "results":
+        note += (
+            " After a day that only one of a pair played, their batteries may start from different states."
+        )
     numbers = found.values("scenario")
     costliest = max(found.rows, key=lambda row: row["extra_cost"])["scenario"]
     drawn = study.featured if study.featured.number in numbers else study.scenario(costliest)

@@ -31,6 +31,13 @@ def _aggregate(column: Column) -> str:
     return column.annual or ("sum" if column.level != "daily" and column.unit in ("kWh", "money") else "mean")
 
 
+def _figure_sql(column: Column) -> str:
+    """The shared assets' row counts in a sum, but would dilute a mean over members."""
+    aggregate = _aggregate(column)
+    only = " filter (member <> 'community')" * (column.level != "daily" and aggregate != "sum")
+    return f'({aggregate}("{column.name}"){only})::varchar as "{column.name}"'
+
+
 @dataclass
 class _Topics:
     asker: Asker
@@ -227,14 +234,12 @@ def _own_columns(topics: _Topics, scenario: Scenario) -> Draft:
         # The period's inefficiency is a ratio of sums, and has its own table.
         if not (columns := [one for one in topics.columns(level) if one.name != "inefficiency"]):
             continue
-        rows = f"from {view} where scenario_id = $id" + " and member <> 'community'" * (level == "member")
+        rows = f"from {view} where scenario_id = $id"
         counts = ", ".join(f'count("{one.name}") as "{one.name}"' for one in columns)
         (held,) = topics.asker.ask(f"select {counts} {rows}", id=scenario.id).rows
         if columns := [one for one in columns if held[one.name]]:
             known |= {(view, one.name): one for one in columns}
-            figures = select_list(
-                f'{_aggregate(one)}("{one.name}")::varchar as "{one.name}"' for one in columns
-            )
+            figures = select_list(map(_figure_sql, columns))
             selects.append(
                 f"select '{view}' as view, * from (unpivot (select\n{' ' * 12}{figures}\n"
                 f"{' ' * 12}{rows}) on columns(*))"

@@ -60,10 +60,11 @@ def _explained(key: Swept) -> list[Text]:
     """What the letters stand for, or the one value of a key that is swept in name only."""
     if len(key.values) == 1:
         return [Text(words.written(key.values[0]), "note", f"{key.name}, in every scenario:")]
-    if key.labels is key.descriptions:
-        return []
-    pairs = list(zip(key.labels, key.descriptions, strict=True))[:_MOST_VALUES]
-    return [Text(words.shortened(text, 400), "note", f"{key.name} {label}:") for label, text in pairs]
+    return [
+        Text(words.shortened(text, 600), "note", f"{key.name} [{letter(index)}]:")
+        for index, text in enumerate(key.descriptions)
+        if key.labels[index] != text
+    ][:MOST_LISTED]
 
 
 def _per_day(study: Study) -> bool:
@@ -149,7 +150,7 @@ class _Against:
     def _empty_plot(self, title: str, unit: str) -> Plot:
         plot = Plot(title, unit, "" if self.is_lying else words.shortened(self.key.name, 32), self.columns)
         if self.is_log:
-            plot.x_ticks = power_ticks(*np.log10([min(self.key.values), max(self.key.values)]), 4)
+            plot.x_ticks = power_ticks(np.log10(min(self.key.values)), np.log10(max(self.key.values)), 4)
         elif self.is_scale:
             plot.whole_x = all(isinstance(value, int) for value in self.key.values)
         elif self.is_lying:
@@ -167,7 +168,7 @@ class _Against:
             parts.append(f"Points are medians over {over}; shading spans the lowest to the highest.")
             if len(self.study.compared) < len(self.study.scenarios):
                 parts.append("With scenarios left out, the points may rest on different mixes of them.")
-        if self.is_lettered and self.key.labels is self.key.descriptions:
+        if self.is_lettered:
             pairs = [f"{letter(index)}: {label}" for index, label in enumerate(self.key.labels)]
             parts.append("; ".join(pairs[:_MOST_VALUES]) + ".")
         return " ".join(parts + ["The horizontal scale is logarithmic."] * self.is_log)

@@ -66,6 +66,8 @@ def test_the_shared_assets_are_no_member(case):
     report = Read(case("opt_in"))
     assert report.table("Members' bills")["Member"] == [f"home{number}" for number in range(1, 7)]
     assert set(report.table("Who gains")["Members"]) == {"6"}
+    own = report.table("All figures")
+    assert own["Value"][own["Column"].index("planned_connected")] == "1.00"  # everyone connects
 
 
 def test_tiles_by_hand(tmp_path):

@@ -48,6 +48,12 @@ def test_different_games_keep_their_baselines_and_figures(tmp_path):
     assert {"Who connects, scenario 1", "Broken limits against their risk, scenario 2"} <= set(titles)
 
 
+def test_a_verdict_names_the_designs_that_it_covers(tmp_path):
+    rivals = [{"kind": "opt_in", "allocation": one} for one in ("equal", "one_time")]
+    report = varied("opt_in", tmp_path, {"sweep": {"game": [*rivals, {"kind": "shared_battery"}]}})
+    assert "Only “game: opt_in, equal” against “game: opt_in, one_time” can be judged like" in report.text()
+
+
 def test_a_failed_day_does_not_make_a_scenario_the_cheapest(edited):
     warehouse = edited(
         "market",
@@ -168,7 +174,7 @@ def test_an_unknown_column_appears_by_its_meaning(edited, monkeypatch):
         (['{"a": "x"}', '{"b": "x"}'], ["a x", "b x"]),
         (['{"a": 1}', "null", "{}"], ["a 1", "none", "{}"]),
         (["[0.1, 0.2]", "[0.2, 0.1]"], ["[0.1, 0.2]", "[0.2, 0.1]"]),
-        ([f'"{"x" * 50}"', '"y"'], ["A", "B"]),
+        ([f'"{"x" * 50}"', '"y"'], ["x" * 23 + "… [A]", "y"]),
     ],
 )
 def test_swept_values_get_short_labels_that_differ(values, labels):
