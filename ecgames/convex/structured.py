@@ -1,5 +1,6 @@
 """The default back end: the memory and the entry point of the compiled interior-point method."""
 
+import threading
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -16,6 +17,7 @@ from ecgames.convex.newton import chunk_size
 from ecgames.convex.program import Point, Program, blank_point
 
 _COLD = np.zeros((0, 1))
+_kept = threading.local()
 
 
 class Start(NamedTuple):
@@ -60,10 +62,15 @@ def run(program: Program, start: Start | None = None) -> tuple[Point, int]:
 
 
 def _aligned(floats: int) -> Floats:
-    """Memory that starts on a multiple of a vector's size."""
-    memory = np.empty(floats + WIDTH)
-    skip = -(memory.__array_interface__["data"][0] // memory.itemsize) % WIDTH
-    return memory[skip : skip + floats]
+    """Scratch memory that starts on a multiple of a vector's size.
+
+    A thread keeps its largest, since fresh pages cost a large solve a tenth of its time.
+    """
+    if len(getattr(_kept, "memory", ())) <= floats:
+        memory = np.empty(floats + 2 * WIDTH)
+        _kept.memory = memory[-(memory.ctypes.data // memory.itemsize) % WIDTH :]
+    scratch: Floats = _kept.memory[:floats]
+    return scratch
 
 
 def _entry_point() -> Callable[..., int]:

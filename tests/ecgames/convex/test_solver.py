@@ -1,3 +1,4 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +39,18 @@ def test_a_result_does_not_depend_on_what_was_solved_before(method, problem_of):
     again = [solver.solve(problem_of(day)) for day in (a, b, a)]
     assert same(again[0], fresh[1]) and same(again[1], fresh[0]) and same(again[2], fresh[1])
     assert not same(*fresh)
+
+
+@pytest.mark.parametrize("problem_of", [social, alone])
+def test_a_result_depends_neither_on_the_thread_nor_on_what_its_memory_held(problem_of):
+    problems = [problem_of(random_day(seed, 11)) for seed in range(8)]
+
+    def solve(problem):
+        structured._aligned(10**6).fill(np.nan)
+        return Solver().solve(problem)
+
+    with ThreadPoolExecutor(3) as pool:
+        assert all(map(same, pool.map(solve, problems), map(Solver().solve, problems)))
 
 
 @pytest.mark.parametrize("problem_of", [social, alone])
