@@ -7,6 +7,7 @@ import copy
 import time
 import tracemalloc
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from functools import cache, partial
 from pathlib import Path
@@ -212,7 +213,8 @@ def _growth() -> list[Row]:
     small, medium, large = (_mean_ms([_timed(partial(_product, one))[0] for one in size]) for size in builds)
     np.testing.assert_allclose(_product(builds[1][0]), _piqp(builds[1][0]())[1], rtol=1e-6)
     tracemalloc.start()
-    _product(builds[2][0])
+    with ThreadPoolExecutor(1) as pool:  # a new thread has no scratch memory yet
+        pool.submit(_product, builds[2][0]).result()
     peak_gb = tracemalloc.get_traced_memory()[1] / 1e9
     tracemalloc.stop()
     return [
