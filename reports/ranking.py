@@ -61,11 +61,11 @@ def _entrants(study: Study, groups: list[list[Scenario]], rules: list[int]) -> s
     if all(len(rivals) == len(designs) for rivals in groups):
         return ""
     met = dict.fromkeys(
-        " against ".join(f"“{study.settings(one, rules)}”" for one in rivals) for rivals in groups
+        words.listed([f"“{study.settings(one, rules)}”" for one in rivals]) for rivals in groups
     )
     if len(met) > 2 or max(map(len, groups)) > 4:
         return "Not every design has a like-for-like rival: the next sentence covers only those that do."
-    return f"Only {', and '.join(met)} can be judged like for like."
+    return f"Like-for-like rivals are only {'; and, apart from those, '.join(met)}."
 
 
 def _verdict(study: Study, groups: list[list[Scenario]], rules: list[int]) -> str:
@@ -113,17 +113,15 @@ def which_does_best(study: Study) -> str:
     rules = [p for p in study.varied if any(len({one.choice[p] for one in rivals}) > 1 for rivals in groups)]
     sentences = [_entrants(study, groups, rules), _verdict(study, groups, rules)] if groups else []
     is_settled = rules == study.varied_but_seed and not any(sentences[:1])
-    if len({one.game for one in study.compared}) > 1:
-        sentences.append(
-            "The study compares different games. Each has its own baseline, and its own choice of assets "
-            "and charges, so neither their savings nor their costs rank them like for like."
-        )
+    if study.has_several_games:
+        sentences.insert(0, "No game can be ranked against another by its cost or saving.")
     elif others := [study.keys[place].name for place in study.varied_but_seed if place not in rules]:
         sentences.append(
             f"Scenarios that differ in {words.listed(others)} describe different circumstances rather than "
             "rival designs, and each saving is against the scenario's own baseline."
         )
-    return " ".join(sentences + _extremes(study, with_cost=not is_settled)).strip()
+    sentences += _extremes(study, with_cost=not is_settled and not study.has_several_games)
+    return " ".join(filter(None, sentences))
 
 
 def _extremes(study: Study, with_cost: bool) -> list[str]:

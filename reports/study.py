@@ -116,6 +116,10 @@ class Study:
         return self.varied != self.varied_but_seed
 
     @cached_property
+    def has_several_games(self) -> bool:
+        return len({one.game for one in self.compared}) > 1
+
+    @cached_property
     def variants(self) -> list[list[Scenario]]:
         """The compared scenarios, with those together that differ only in their seed."""
         return grouped(self.compared, self.variant_of)

@@ -17,6 +17,11 @@ def letter(index: int) -> str:
     return (letter(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
 
 
+def _beginning(description: str) -> str:
+    whole_parts = description[:30].rpartition(", ")[0]
+    return f"{whole_parts}, …" if whole_parts else words.shortened(description, 24)
+
+
 @dataclass(frozen=True)
 class Swept:
     key: str
@@ -41,9 +46,14 @@ class Swept:
     def labels(self) -> Sequence[str]:
         """A description that is too long for a table's cell is cut, and a letter tells it apart."""
         return [
-            text if len(text) <= _LONGEST_LABEL else f"{words.shortened(text, 24)} [{letter(index)}]"
+            text if len(text) <= _LONGEST_LABEL else f"{_beginning(text)} [{letter(index)}]"
             for index, text in enumerate(self.descriptions)
         ]
+
+
+def _is_bare(own: dict[str, Any], everyone: Sequence[dict[str, Any]]) -> bool:
+    """Whether its numbers alone would also describe another value, which sets more."""
+    return all(map(words.is_number, own.values())) and any(own.items() < other.items() for other in everyone)
 
 
 def _descriptions(values: Sequence[Any]) -> list[str]:
@@ -65,7 +75,9 @@ def _descriptions(values: Sequence[Any]) -> list[str]:
     for brief in (True, False):
         found = [", ".join(part(path, leaf, brief) for path, leaf in one.items()) for one in own]
         if len(set(found)) == len(found):
-            return found
+            return [
+                text + ", rest default" * _is_bare(one, own) for text, one in zip(found, own, strict=True)
+            ]
     return [words.written(value) for value in values]
 
 

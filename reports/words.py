@@ -37,7 +37,9 @@ def number(value: float | None, decimals: int | None = None) -> str:
 
 
 def money_decimals(values: Iterable[float | None]) -> int:
-    return 0 if max((abs(value) for value in values if value is not None), default=0) >= 1000 else 2
+    """Cents are dropped among large amounts, unless a small one would lose its figures."""
+    sizes = [abs(value) for value in values if value is not None and abs(value) >= NOTICEABLE]
+    return 0 if sizes and max(sizes) >= 1000 and min(sizes) >= 10 else 2
 
 
 def money(value: float, currency: str) -> str:

@@ -36,6 +36,7 @@ def _headline(study: Study) -> str:
 
 
 def _change(value: float, baseline: float, shown: str) -> str:
+    shown = shown.replace(" ", "\N{NO-BREAK SPACE}", 1)
     if abs(value - baseline) <= 5e-5 * abs(baseline):
         return f"the same as the baseline's {shown}"
     share = f"{words.percent(abs(value / baseline - 1))} " if min(value, baseline - 1e-6) >= 0 else ""
@@ -107,6 +108,9 @@ def _warnings(asker: Asker, study: Study, statuses: Result) -> list[Text]:
     if latest.values("state") == ["unfinished"]:
         text = "The latest run was stopped or is still going. These results may change when it ends."
         found.append(Text(text, "warning", "Unfinished run."))
+    if study.has_several_games:
+        text = "Each has its own baseline and uses its own assets and charges, so savings do not compare."
+        found.append(Text(text, "warning", "Different games."))
     return found + trust.data_warnings(asker)
 
 

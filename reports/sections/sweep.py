@@ -143,7 +143,7 @@ class _Against:
                 plot.line(x, middle, pen, marked=len(x) <= _MOST_VALUES)
             else:
                 plot.ranges(x + 0.16 * (index - (len(self.series) - 1) / 2), low, middle, high, pen)
-        if kpi is _SAVING:
+        if kpi is _SAVING or (kpi.unit == "%" and np.ptp(_spread(self.study.compared, kpi, False)) < 1e-3):
             plot.include_zero()
         return plot.panel()
 

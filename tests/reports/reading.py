@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from functools import cache
 
 from reports.content import Table, Text, Tiles
 from reports.render import gather
@@ -38,8 +39,14 @@ class Read:
             for place, heading in enumerate(found.headings)
         }
 
-    def figures(self):
-        return [block() for block in self.blocks if callable(block)]
+    def figures(self, *sections):
+        blocks = [block for section in sections or self.drafts for block in self.drafts[section]]
+        return [block() for block in blocks if callable(block)]
+
+
+@cache
+def read_once(warehouse):
+    return Read(warehouse)
 
 
 def varied(kind, out, overrides):

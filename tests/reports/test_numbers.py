@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reports.sections.period import by_day_and_time, duration_curve, seasons
-from tests.reports.reading import Read, expected, shown, total, varied
+from tests.reports.reading import Read, expected, read_once, shown, total, varied
 from tests.support import store_study
 from warehouse.reading import query
 
@@ -15,7 +15,7 @@ KINDS = ("storage", "market", "opt_in", "shared_battery", "solar_sharing")
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_costs_are_those_of_the_case(case, kind):
-    report, scenarios = Read(case(kind)), expected(kind)
+    report, scenarios = read_once(case(kind)), expected(kind)
     table = report.table("Scenarios")
     for heading, name in (("Cost EUR", "cost"), ("Baseline cost EUR", "baseline_cost")):
         if all(name in days[0]["daily_kpis"] for days in scenarios):
@@ -25,7 +25,7 @@ def test_costs_are_those_of_the_case(case, kind):
 
 
 def test_the_opening_names_the_cheapest_design_and_those_who_lose(case):
-    text, scenarios = Read(case("market")).text(), expected("market")
+    text, scenarios = read_once(case("market")).text(), expected("market")
     best = scenarios[3]  # pool and net; vcg shares the same cost in another way
     cost, baseline = total(best, "cost"), total(best, "baseline_cost")
     assert (
@@ -50,20 +50,20 @@ def test_the_opening_names_the_cheapest_design_and_those_who_lose(case):
 
 def test_inefficiency_is_a_ratio_of_sums(case):
     shares = [total(days, "cost") / total(days, "optimal_cost") - 1 for days in expected("market")]
-    found = Read(case("market")).table("Cost against a central planner")["Inefficiency %"]
+    found = read_once(case("market")).table("Cost against a central planner")["Inefficiency %"]
     assert max(shares) > 0.001
     assert [float(text) / 100 for text in found] == pytest.approx(shares, abs=5.1e-4)
 
 
 def test_forecast_error_is_priced_against_the_perfect_twin(case):
     perfect, *others = (total(days, "cost") for days in expected("storage"))
-    table = Read(case("storage")).table("The cost of forecast error")
+    table = read_once(case("storage")).table("The cost of forecast error")
     assert table["Against no."] == ["1"] * 3
     assert table["Extra cost EUR"] == [shown(cost - perfect) for cost in others]
 
 
 def test_the_shared_assets_are_no_member(case):
-    report = Read(case("opt_in"))
+    report = read_once(case("opt_in"))
     assert report.table("Members' bills")["Member"] == [f"home{number}" for number in range(1, 7)]
     assert set(report.table("Who gains")["Members"]) == {"6"}
     own = report.table("All figures")
@@ -95,7 +95,7 @@ def test_tiles_by_hand(tmp_path):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_table_shows_sql_that_gives_its_rows(case, kind):
-    for table in Read(case(kind)).tables:
+    for table in read_once(case(kind)).tables:
         assert query(table.sql, out=case(kind)).height == len(table.rows), table.title
 
 
@@ -116,7 +116,7 @@ def test_seeds_are_summarised_and_the_middle_one_is_shown(tmp_path):
     assert report.table("The saving of those who take part")["Days"] == ["105", "105"]
     assert max(len(one.rows) for one in report.tables) < 20
     assert all(query(one.sql, out=tmp_path).height == len(one.rows) for one in report.tables)
-    assert "How cost and peak vary with the seed" in [figure.title for figure in report.figures()]
+    assert "How cost and peak vary with the seed" in [figure.title for figure in report.figures("Scenarios")]
 
 
 def test_a_large_sweep_is_summarised_by_key(tmp_path):
@@ -131,7 +131,7 @@ def test_a_large_sweep_is_summarised_by_key(tmp_path):
     for section in ("Over time", "Members"):
         assert "Left out." in report.text(section)
         assert "store: kpis" in report.text(section)
-    assert "Each KPI against linear_per_kwh" in [figure.title for figure in report.figures()]
+    assert "Each KPI against linear_per_kwh" in [figure.title for figure in report.figures("Scenarios")]
 
 
 def test_the_heat_map_averages_a_repeated_hour_and_leaves_gaps_blank():

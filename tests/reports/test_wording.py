@@ -8,12 +8,12 @@ from reports import words
 from reports.render import render_study
 from reports.sections import games
 from reports.swept import read_sweep
-from tests.reports.reading import Read, expected, shown, total, varied
+from tests.reports.reading import Read, expected, read_once, shown, total, varied
 from warehouse.reading import query
 
 
 def test_different_circumstances_are_not_ranked_as_designs(case):
-    text = Read(case("storage")).text()
+    text = read_once(case("storage")).text()
     assert "differ in forecast.demand and forecast.pv describe different circumstances" in text
     assert "all else equal" not in text
 
@@ -38,20 +38,17 @@ def test_totals_of_different_communities_are_not_ranked(tmp_path):
     assert "Reused data." in text
 
 
-def test_different_games_keep_their_baselines_and_figures(tmp_path):
-    report = varied("opt_in", tmp_path, {"sweep": {"game": [{"kind": "opt_in"}, {"kind": "shared_battery"}]}})
-    assert "neither their savings nor their costs rank them like for like" in report.text()
-    assert "Baseline of shared_battery:" in report.text("Scenarios")
-    assert report.table("Who connects")["game"] == ["opt_in"]
-    assert report.table("Chance constraints")["game"] == ["shared_battery"]
-    titles = [figure.title for figure in report.figures()]
-    assert {"Who connects, scenario 1", "Broken limits against their risk, scenario 2"} <= set(titles)
-
-
-def test_a_verdict_names_the_designs_that_it_covers(tmp_path):
+def test_different_games_keep_their_baselines_and_are_not_ranked(tmp_path):
     rivals = [{"kind": "opt_in", "allocation": one} for one in ("equal", "one_time")]
     report = varied("opt_in", tmp_path, {"sweep": {"game": [*rivals, {"kind": "shared_battery"}]}})
-    assert "Only “game: opt_in, equal” against “game: opt_in, one_time” can be judged like" in report.text()
+    assert "Different games." in report.text()
+    assert "The lowest cost" not in report.text()
+    assert "rivals are only “game: opt_in, equal” and “game: opt_in, one_time”." in report.text()
+    assert "Baseline of shared_battery:" in report.text("Scenarios")
+    assert report.table("Who connects")["No."] == ["1", "2"]
+    assert report.table("Chance constraints")["No."] == ["3"]
+    titles = {figure.title.partition(",")[0] for figure in report.figures("Inside the game")}
+    assert {"Who connects", "Broken limits against their risk"} <= titles
 
 
 def test_a_failed_day_does_not_make_a_scenario_the_cheapest(edited):
@@ -98,7 +95,7 @@ def test_a_run_in_progress_says_what_is_missing(edited):
     assert "Across 2 scenarios" in report.text()
     assert "Unfinished run." in report.text()
     assert report.table("Scenarios")["Cost EUR"][0] == words.MISSING
-    assert report.figures()
+    assert report.figures("The answer", "Scenarios")
 
 
 def test_scenarios_without_a_common_day_are_not_compared(edited):
@@ -106,7 +103,7 @@ def test_scenarios_without_a_common_day_are_not_compared(edited):
     report = Read(edited("solar_sharing", sql))
     assert "no day with results in common" in report.text()
     assert "Which does best" not in report.text()
-    assert report.figures()
+    assert report.figures("The answer")
 
 
 def test_a_study_without_results_still_gets_a_report(edited):
@@ -146,8 +143,19 @@ def test_money_outside_the_bills_is_named_in_the_opening(tmp_path):
 
 
 def test_plans_without_a_gap_are_not_called_equilibria(case):
-    assert "no plan here is shown to be an equilibrium" in Read(case("storage")).text("Why to trust it")
-    assert "The largest Nash gap is" in Read(case("market")).text("Why to trust it")
+    assert "no plan here is shown to be an equilibrium" in read_once(case("storage")).text("Why to trust it")
+    assert "The largest Nash gap is" in read_once(case("market")).text("Why to trust it")
+
+
+def test_convergence_is_drawn_for_any_game_that_stores_it(edited):
+    sql = "update stored.days set iterations = day(day), residuals = [1, 1e-3, 0, 1e-9]"
+    report = Read(edited("opt_in", sql))
+    assert report.table("Iterations in a day")["Most iterations"] == ["7"] * 3
+    figure = [block for block in report.drafts["Inside the game"] if callable(block)][-1]()
+    assert [entry.label for entry in figure.legend] == [
+        "Slowest day with a trace: 7 Jun 2023",
+        "Median day with a trace: 6 Jun 2023",
+    ]
 
 
 def test_an_unknown_column_appears_by_its_meaning(edited, monkeypatch):
@@ -171,6 +179,7 @@ def test_an_unknown_column_appears_by_its_meaning(edited, monkeypatch):
         (["1", "1.0", "null", "true"], ["1", "1.0", "none", "true"]),
         (['{"model": "perfect"}', '{"model": "bias", "pv": 0.1}'], ["perfect", "bias, pv 0.1"]),
         (['{"a": 1, "b": 2}', '{"a": 1, "b": 3}'], ["b 2", "b 3"]),
+        (['{"a": 1}', '{"a": 1, "b": 2}', '{"a": 3}'], ["a 1, rest default", "a 1, b 2", "a 3"]),
         (['{"a": "x"}', '{"b": "x"}'], ["a x", "b x"]),
         (['{"a": 1}', "null", "{}"], ["a 1", "none", "{}"]),
         (["[0.1, 0.2]", "[0.2, 0.1]"], ["[0.1, 0.2]", "[0.2, 0.1]"]),
