@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from flows.server import prefect_server
+
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # the test workers fill the cores already
     os.environ.setdefault(name, "1")
 
@@ -14,3 +16,17 @@ def own_cache(tmp_path_factory):
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
         patch.delenv("PREFECT_API_URL", raising=False)
         yield
+
+
+@pytest.fixture(scope="session")
+def server(own_cache):
+    """One Prefect server for the whole test run. It stands for the user's own."""
+    with prefect_server() as started:
+        started.wait()
+        yield started
+
+
+@pytest.fixture
+def with_server(server):
+    """The environment of a user who has that server."""
+    return os.environ | {"PREFECT_API_URL": server.url}
