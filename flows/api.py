@@ -1,6 +1,6 @@
 """The commands as functions. Each imports what it needs when it is called, so that the others stay quick.
 
-Bad input raises `ecgames.InputError`. The functions print nothing.
+Bad input raises `ecgames.InputError`. The functions print nothing, apart from what Prefect logs.
 """
 
 import datetime

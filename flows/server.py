@@ -76,9 +76,8 @@ class Server:
             try:
                 yield
             finally:
-                if self.process:
-                    EventsWorker.drain_all(timeout=5)
-                    APILogWorker.drain_all(timeout=5)
+                EventsWorker.drain_all(timeout=5)
+                APILogWorker.drain_all(timeout=5)
 
 
 def _free_port(wanted: int) -> int:

@@ -14,9 +14,9 @@ from ecgames.study.sweep import make_sweep
 from flows.cli import main
 from flows.locations import shipped, shipped_studies
 from flows.manual import generated
-from flows.server import prefect_server
 from tests.support import ROOT
 
+pytestmark = pytest.mark.xdist_group("prefect")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -69,33 +69,41 @@ def test_a_yaml_example_is_a_valid_study_or_part_of_one(text):
     assert len(make_sweep(Document("example", sample | example | {"data": data}))) >= 1
 
 
-@pytest.mark.xdist_group("manual")
-class TestExamplesOnTheSampleStudy:
-    @pytest.fixture(scope="class", autouse=True)
-    def first_steps(self, tmp_path_factory):
-        """The commands of "Your own data" come first, as they do for a reader."""
-        with prefect_server() as server, pytest.MonkeyPatch.context() as patch:
-            patch.chdir(tmp_path_factory.mktemp("manual"))
-            patch.setenv("PREFECT_API_URL", server.url)
-            server.wait()
-            for block in blocks("sh", [ROOT / "docs/own-data.md"]):
-                self.test_a_command_runs(*block.values)
-            yield
+def run_commands(text):
+    for line in text.replace("\\\n", " ").splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        assert (program, main(arguments)) == ("ecgames", 0), line
 
-    @pytest.mark.parametrize(
-        "text", blocks("sh", [page for page in PAGES if page.stem not in ("README", "own-data")])
-    )
-    def test_a_command_runs(self, text):
-        for line in text.replace("\\\n", " ").splitlines():
-            program, *arguments = shlex.split(line, comments=True)
-            assert (program, main(arguments)) == ("ecgames", 0), line
 
-    @pytest.mark.parametrize("text", blocks("sql"))
-    def test_a_query_runs(self, text):
-        assert flows.sql(text).width > 0
+@pytest.fixture(scope="module")
+def sample_study(tmp_path_factory, server):
+    """The commands of "Your own data" come first, as they do for a reader."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("manual"))
+        patch.setenv("PREFECT_API_URL", server.url)
+        for block in blocks("sh", [ROOT / "docs/own-data.md"]):
+            run_commands(*block.values)
+        yield
 
-    @pytest.mark.parametrize("text", blocks("python"))
-    def test_a_python_example_runs(self, text):
-        names = {}
-        exec(text, names)
-        assert len(names) > 1
+
+@pytest.mark.parametrize(
+    "text", blocks("sh", [page for page in PAGES if page.stem not in ("README", "own-data")])
+)
+def test_a_command_runs(sample_study, text):
+    run_commands(text)
+
+
+def test_the_readmes_commands_run(sample_study):
+    run_commands("\n".join(re.findall(r"^ecgames .*", PAGES[0].read_text(), re.M)))
+
+
+@pytest.mark.parametrize("text", blocks("sql"))
+def test_a_query_runs(sample_study, text):
+    assert flows.sql(text).width > 0
+
+
+@pytest.mark.parametrize("text", blocks("python"))
+def test_a_python_example_runs(sample_study, text):
+    names = {}
+    exec(text, names)
+    assert len(names) > 1

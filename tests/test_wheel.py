@@ -43,7 +43,7 @@ def test_the_wheel_runs_the_demo_from_a_folder_with_the_users_own_modules(tmp_pa
     )
     assert done.returncode == 0, done.stderr
     assert done.stdout.endswith("Report: results/reports/demo.html\nReport: results/reports/demo.pdf\n")
-    assert all(line.startswith("Note") for line in done.stderr.splitlines()), done.stderr
+    assert all(line.startswith(("Note", "Warning on")) for line in done.stderr.splitlines()), done.stderr
     assert "made up" in done.stderr
     assert one(folder / "results", "select count(*) from member_days") == 8 * 365 * 25
 

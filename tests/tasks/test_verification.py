@@ -58,3 +58,9 @@ def test_whatever_is_stored_is_verified(tmp_path, store, statement, words):
     assert flows.verify("small", out=tmp_path / "out", days=None).faults == []
     change(tmp_path / "out", statement)
     assert words in flows.verify(tmp_path / "study.yaml", out=tmp_path / "out", days=None).faults[0]
+
+
+def test_a_tampered_day_outside_the_sample_is_found(tmp_path):
+    store_study(write_study(tmp_path), tmp_path)
+    change(tmp_path, "update stored.intervals set soc_kwh = soc_kwh + 1 where day = '2023-03-30'")
+    assert "2023-03-30: soc_kwh" in flows.verify(out=tmp_path, days=1).faults[0]
