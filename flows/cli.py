@@ -70,7 +70,7 @@ def _explain(error: BaseException) -> int:
     elif isinstance(error, WarehouseError | ServerError):
         lines = [str(error)]
     elif isinstance(error, WorkerLostError | MemoryError):
-        lines = [f"{error or 'out of memory'}. Lower --workers, and {again}"]
+        lines = [f"{str(error) or 'out of memory'}. Check the workers and their memory, and {again}"]
     elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         lines = [
             f"{error.filename or 'the results'}: there is no room ({error.strerror}). Free "

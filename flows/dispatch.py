@@ -2,6 +2,7 @@
 
 import queue
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -12,7 +13,7 @@ from ecgames.errors import InputError
 from flows.study_run import StudyRun
 from tasks import steps
 from tasks.schedule import Job, Solved
-from tasks.workers import Solver, WorkerPool
+from tasks.workers import Solver, WorkerLostError, WorkerPool
 
 _WORTH_PROCESSES_S = 4.0  # less work than this is done before they would have started
 _DASK_CONNECT_S = 15
@@ -34,6 +35,7 @@ def _local(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
 
 @contextmanager
 def _on_dask(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
+    from distributed import KilledWorker
     from prefect_dask.task_runners import DaskTaskRunner
 
     with DaskTaskRunner(address=run.request.dask, client_kwargs={"timeout": _DASK_CONNECT_S}) as runner:
@@ -46,7 +48,10 @@ def _on_dask(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
             ) from None
         if not threads:
             run.listener.tell("The Dask cluster has no workers yet; waiting for one.")
-        yield runner, Solver(run.prepared.stages), 2 * max(threads, 1)
+        try:
+            yield runner, Solver(run.prepared.stages), 2 * max(threads, 1)
+        except (CancelledError, KilledWorker) as error:
+            raise WorkerLostError(f"the Dask cluster lost a job ({type(error).__name__})") from None
 
 
 def solve_all(run: StudyRun) -> None:

@@ -191,7 +191,6 @@ class StudyRun:
             )
         plans = pa.concat_tables(tables, promote_options="default") if tables else pa.table({})
         path = self.shelf.path.parent / "plans" / f"{file_stem(self.name)}_{self.day}.csv"
-        # The controller's file comes first: it must not wait for a notebook.
         if tables:
             write_whole(path, controller_csv(plans, self.catalogue.study.timezone))
             self.summary.files.append(path)

@@ -43,6 +43,7 @@ def _insert(db: Connection, table: str, rows: pa.Table, only: str = "true") -> N
 
 def begin_run(db: Connection, run: dict[str, Any]) -> None:
     _insert(db, "runs", pa.Table.from_pylist([run | {"state": "unfinished", "days_solved": 0}]))
+    db.execute("update stored.studies set complete_key = null where study = ?", [run["study"]])
 
 
 def add_batches(db: Connection, tables: Mapping[str, pa.Table]) -> None:
