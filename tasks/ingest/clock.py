@@ -74,7 +74,7 @@ def with_midnight_ending_its_day(wall_s: Ints, step_s: int) -> Ints:
         and len(midnights)
         and (wall_s[midnights - 1] - wall_s[midnights] == DAY_S - step_s).all()
     ):
-        return wall_s + DAY_S * (wall_s % DAY_S == 0) * (midnights[0] > 0)
+        return np.where((wall_s % DAY_S == 0) & (midnights[0] > 0), wall_s + DAY_S, wall_s)
     return wall_s
 
 

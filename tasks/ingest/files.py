@@ -16,7 +16,7 @@ from ecgames.errors import InputError
 from ecgames.study.data import DataSource
 
 # Raise this with any change to what a file is read as: it is part of every cache key.
-READER_VERSION = 2
+READER_VERSION = 3
 
 MADE_UP = "made-up:"
 MAX_FILE_BYTES = 20 * 10**9

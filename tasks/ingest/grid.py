@@ -12,6 +12,10 @@ from tasks.ingest.trace import spread
 MAX_SPAN_YEARS = 60
 MAX_INTERVALS = 40_000_000
 
+# What a home may use in one interval, and the least that it uses on average.
+_MOST_KWH = 30
+_LEAST_MEAN_KW = 0.02
+
 
 @dataclass(frozen=True)
 class Points:
@@ -125,27 +129,34 @@ def on_grid(points: Points, starts_s: Ints, lengths: Ints, shared: bool, notes: 
     return step_s, grid
 
 
-def is_running_total(points: Points, named_so: bool, notes: Notes) -> bool:
+def is_running_total(points: Points, named_so: bool, kwh_per_unit: float, notes: Notes) -> bool:
     """No load or PV output rises for a whole day without once falling, but a meter's count does."""
-    values = points.values[~np.isnan(points.values)]
-    rises = np.diff(values)
-    if len(rises) < 2 or values.min() < 0 or (rises < 0).sum() > (len(rises) + 50) // 100 + named_so:
+    values_kwh, hours = points.values * kwh_per_unit, np.ptp(points.marks_s) / 3600
+    rises = np.diff(values_kwh)
+    ups, falls = rises[rises > 0], int((rises < 0).sum())
+    if len(rises) < 2 or values_kwh.min() < 0 or falls > (len(rises) + 50) // 100 + named_so:
         return False
-    ups = rises[rises > 0]
+    could_be_readings = values_kwh.max() <= _MOST_KWH
     if not len(ups):
-        return named_so and bool(values[0] > 100)
-    starts_high = len(rises) >= 12 and values[0] > 100 * np.median(ups)
-    if len(ups) < max(0 if starts_high else 0.15 * len(rises), 2 * (rises < 0).sum()):
+        return named_so and not could_be_readings
+    starts_high = len(rises) >= 12 and values_kwh[0] > 100 * np.median(ups) and not could_be_readings
+    if len(ups) < max(0 if starts_high else 0.15 * len(rises), 2 * falls):
         return False
-    if not (named_so or starts_high or np.ptp(points.marks_s) >= 20 * 3600):
-        return False
-    if named_so or starts_high or not np.allclose(ups, ups[0]):
+    if named_so or starts_high:
         return True
-    notes.doubt(
-        "ambiguous_cumulative",
+    if hours < 20:
+        return False
+    is_even = np.allclose(ups, ups[0])
+    if not is_even and ups.sum() / hours >= _LEAST_MEAN_KW:
+        return True
+    message = (
         f"the column {quoted(points.column)} only ever rises; set `cumulative: true` if it is a meter's "
-        "running total, or else `cumulative: false`",
+        "running total, or else `cumulative: false`"
     )
+    if could_be_readings:
+        notes.add("assumed_not_cumulative", "warning", message)
+    else:
+        notes.doubt("ambiguous_cumulative", message)
     return False
 
 

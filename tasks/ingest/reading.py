@@ -133,7 +133,8 @@ class _Tracer:
             )
         if stated is not None or is_power or not self.layout.may_be_cumulative:
             return bool(stated)
-        return grid.is_running_total(points, names_running_total(points.column), self.notes)
+        named_so = names_running_total(points.column)
+        return grid.is_running_total(points, named_so, unit.factor if unit else 1.0, self.notes)
 
     def _from_running_total(self, trace: Trace, marks_s: Ints, timing: Timing) -> Trace:
         totals, at = np.full(len(trace.values), np.nan), (marks_s - trace.first_s) // trace.step_s

@@ -357,6 +357,13 @@ def test_a_running_total_that_seldom_rises(tmp_path):
     assert values_of(tmp_path, series_file([5000] * 10 + [5001] * 15)) == [0] * 9 + [1] + [0] * 14
 
 
+def test_a_gentle_ramp_is_read_as_it_is_with_a_warning(tmp_path):
+    ramp = [round(1 + hour / 1000, 3) for hour in range(48)]
+    dataset, findings = load(tmp_path, series_file(ramp))
+    assert dataset.series[0].values.tolist() == ramp
+    assert "`cumulative" in of_kind(findings, "assumed_not_cumulative")[0].message
+
+
 def test_a_replaced_meter_gives_a_gap_and_no_leap(tmp_path):
     totals = [*range(900, 925), *range(24)]
     dataset, findings = load(tmp_path, series_file(totals, "time,meter reading (kWh)"))
