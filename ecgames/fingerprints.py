@@ -39,7 +39,9 @@ def settings_key(setting: Setting) -> str:
     study = setting.study
     game = study.game.model_dump_json(exclude_defaults=True)  # so a new optional key changes nothing
     versions = (CORE_VERSION, study.game.kind, study.game.model_version)
-    return content_key(versions, game, study.store, setting.community, sorted(setting.game_constants.items()))
+    constants = sorted(setting.game_constants.items())
+    described = () if study.store == "kpis" else setting.member_sources
+    return content_key(versions, game, study.store, setting.community, constants, described)
 
 
 def day_keys(days: Days, previous_key: int | None) -> Keys:

@@ -26,7 +26,7 @@ class Roster:
     """The community, and the series behind it."""
 
     community: Community
-    demand: Taps
+    demand: tuple[Tap, ...]
     pv: Taps
     shared_pv: Tap | None
     shared_pv_scale: float  # before any sizing by self_production

@@ -48,6 +48,19 @@ class Setting:
         return self.community.per_row("initial_kwh")
 
     @property
+    def member_sources(self) -> list[tuple[str, int, float]]:
+        """Each member's demand series, its shift in weeks, and the kWp of its PV series (NaN if unknown)."""
+        readings = self.readings
+        return [
+            (
+                readings.label(demand),
+                demand.shift_weeks,
+                (readings.series(pv).capacity_kwp or np.nan) if pv else 0.0,
+            )
+            for demand, pv in zip(self.roster.demand, self.roster.pv, strict=True)
+        ]
+
+    @property
     def sizes_shared_pv(self) -> bool:
         pv = self.study.shared.pv
         return bool(pv and pv.self_production is not None and self.roster.shared_pv)

@@ -23,7 +23,12 @@ _NAMED = 5  # of each kind; the rest are counted
 
 
 def taps_in_use(study: Study, readings: Readings, roster: Roster) -> list[Tap]:
-    return [*roster.taps(), *price_taps(study, readings).values()]
+    taps = [*roster.taps(), *price_taps(study, readings).values()]
+    for quantity in study.forecast_quantities():
+        if (model := study.forecast.of(quantity)).model == "file":
+            for own in (roster.demand,) if quantity == "demand" else (roster.pv, (roster.shared_pv,)):
+                taps += filter(None, supplied_taps(model, quantity, readings, own))
+    return taps
 
 
 def covered_days(study: Study, readings: Readings, roster: Roster) -> dict[str, tuple[date, date]]:
@@ -43,10 +48,10 @@ def describe_days(timeline: Timeline, chosen: Bools) -> str:
         f"{timeline.day(first)}" + (f" to {timeline.day(stop - 1)}" if stop - first > 1 else "")
         for first, stop in edges
     ]
-    return _first_of(spans)
+    return first_of(spans)
 
 
-def _first_of(items: list[str] | tuple[str, ...]) -> str:
+def first_of(items: list[str] | tuple[str, ...]) -> str:
     return ", ".join(items[:_NAMED]) + (f" and {len(items) - _NAMED} more" if len(items) > _NAMED else "")
 
 
@@ -67,10 +72,6 @@ def refusals(setting: Setting) -> list[str]:
 def _unrepaired_gaps(setting: Setting) -> list[str]:
     study, readings, roster, period = setting.study, setting.readings, setting.roster, setting.period
     taps = taps_in_use(study, readings, roster)
-    for quantity in study.forecast_quantities():
-        if (model := study.forecast.of(quantity)).model == "file":
-            for own in (roster.demand,) if quantity == "demand" else (roster.pv, (roster.shared_pv,)):
-                taps += filter(None, supplied_taps(model, quantity, readings, own))
     problems: dict[str, str] = {}
     for tap in taps:
         policy, missing = study.data[tap.dataset].gaps, ~readings.has_days(tap, period)
@@ -106,15 +107,16 @@ def notices(setting: Setting) -> Iterator[tuple[str, str]]:
             f"{reused} of {len(roster.demand)} members reuse another's demand, shifted by whole weeks.",
         )
     if roster.dropped:
-        yield "dropped", f"Left out for their gaps: {_first_of(roster.dropped)}."
+        yield "dropped", f"Left out for their gaps: {first_of(roster.dropped)}."
     if roster.without_pv:
-        yield "no_pv", f"Without a PV series of their own, and so without PV: {_first_of(roster.without_pv)}."
+        yield "no_pv", f"Without a PV series of their own, and so without PV: {first_of(roster.without_pv)}."
     if setting.calibration != setting.period and (setting.sizes_shared_pv or study.game.needs_calibration):
         span = f"{setting.calibration.first_day} to {setting.calibration.last_day}"
         yield "calibration", f"Design constants come from {span}. Set `calibration` to choose other days."
-    spans = covered_days(study, setting.readings, roster)
+    spans, measured = covered_days(study, setting.readings, roster), study.measured_datasets()
+    firsts = [first for label, (first, _) in spans.items() if label.partition("/")[0] in measured]
     from_history = any(study.forecast.of(quantity).model in FROM_HISTORY for quantity in ("demand", "pv"))
-    if from_history and any(first >= setting.period.first_day for first, _ in spans.values()):
+    if from_history and firsts and max(firsts) >= setting.period.first_day:
         yield "no_history", "The first day of the readings has no history to forecast from, so it is skipped."
 
 

@@ -88,12 +88,13 @@ class StudyRun:
     def prepared(self) -> "Prepared":
         self.listener.progress("Reading the data")
         from tasks.night import refuse_foresight
-        from tasks.prepare import Night, prepare
+        from tasks.periods import Night
+        from tasks.prepare import prepare
 
         night = None
         if self.request.nightly:
             refuse_foresight(self.catalogue)
-            night = Night(self.day, self.record.settled_until)
+            night = Night(self.day, self.record.stored_days)
         prepared = prepare(self.catalogue, self.record.calibrated_on, night)
         for line in finding_lines(prepared):
             self.listener.tell(line)
@@ -110,6 +111,11 @@ class StudyRun:
         self.summary.days_solved, self.summary.days_reused = work.days_to_solve, work.days_reused
         if work.missing and list(work.reasons) != ["first run"]:
             self.listener.tell(f"To solve: {'; '.join(reasons(work))}.")
+        if work.days_lost:
+            self.listener.tell(
+                f"Note: {work.days_lost:,} stored days are no longer part of the study, and leave the views. "
+                "They come back if you undo the change before `ecgames prune`."
+            )
         return work
 
     @cached_property
@@ -184,11 +190,6 @@ class StudyRun:
                         readings_until=settled_until,
                     )
                 )
-        if (late_days := (self.day - settled_until).days - 1) > 0:
-            self.listener.tell(
-                f"Note: whole readings end on {settled_until}; the {late_days} days since "
-                "are taken as forecast."
-            )
         plans = pa.concat_tables(tables, promote_options="default") if tables else pa.table({})
         path = self.shelf.path.parent / "plans" / f"{file_stem(self.name)}_{self.day}.csv"
         if tables:

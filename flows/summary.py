@@ -61,25 +61,34 @@ def summarise(db: Connection, summary: Summary) -> None:
     order = (
         "position" if summary.scenario_count <= _SHOWN_SCENARIOS else "saving_share desc nulls last, position"
     )
-    found = rows(
-        "select parameters, currency, export_kwh + local_kwh + flexible_kwh, cost, "
-        "baseline_cost, saving_share, "
-        "peak_kw, baseline_peak_kw, self_sufficiency, mean_par_cut "
-        f"from annual_kpis {of_study} order by {order} limit {_SHOWN_SCENARIOS}"
-    )
+    columns = {
+        "days": ("days", ","),
+        "cost": ("cost {}", ",.2f"),
+        "baseline_cost": ("baseline", ",.2f"),
+        "saving_share": ("saving", "z.1%"),
+        "peak_kw": ("peak kW", ",.1f"),
+        "baseline_peak_kw": ("baseline", ",.1f"),
+        "self_sufficiency": ("self-suff.", "z.1%"),
+        "mean_par_cut": ("PAR cut", "z.1%"),
+    }
+    found = [
+        dict(zip(("parameters", "currency", "other_kwh", *columns), row, strict=True))
+        for row in rows(
+            f"select parameters, currency, export_kwh + local_kwh + flexible_kwh, {', '.join(columns)} "
+            f"from annual_kpis {of_study} order by {order} limit {_SHOWN_SCENARIOS}"
+        )
+    ]
     if not found:
         return
-    columns = [
-        (f"cost {found[0][1]}", ",.2f"),
-        ("baseline", ",.2f"),
-        ("saving", "z.1%"),
-        ("peak kW", ",.1f"),
-        ("baseline", ",.1f"),
-        ("self-suff.", "z.1%"),
-    ]
-    if not any(row[2] for row in found):  # only then is the load raw demand reshaped, so that PARs compare
-        columns.append(("PAR cut", "z.1%"))
-    titles, specs = zip(*columns, strict=True)
-    summary.headline = [[*(key.rpartition(".")[2] for key in json.loads(found[0][0])), *titles]] + [
-        [*map(_brief, json.loads(row[0]).values()), *map(_shown, row[3:], specs)] for row in found
+    if len({row["days"] for row in found}) == 1:
+        del columns["days"]
+    if any(
+        row["other_kwh"] for row in found
+    ):  # the load is more than raw demand reshaped, so PARs do not compare
+        del columns["mean_par_cut"]
+    keys = [key.rpartition(".")[2] for key in json.loads(found[0]["parameters"])]
+    summary.headline = [keys + [title.format(found[0]["currency"]) for title, _ in columns.values()]] + [
+        [*map(_brief, json.loads(row["parameters"]).values())]
+        + [_shown(row[name], spec) for name, (_, spec) in columns.items()]
+        for row in found
     ]

@@ -16,6 +16,7 @@ from ecgames.games.base import Memo
 from ecgames.setting import Setting
 from ecgames.simulation import Played, Unplayed, simulate
 from ecgames.study.forecast import FROM_THE_DAY
+from ecgames.survey import first_of
 from tasks.catalogue import Catalogue
 from tasks.tables import forecast_columns, row_and_interval_keys, to_table
 from warehouse.export import as_text
@@ -59,9 +60,17 @@ def plan_day(setting: Setting, day: date, known: tuple[date, Floats] | None) -> 
     days = _with_expected_needs(setting, replace(days, actual=expected))
     *_, result = simulate(setting, days, known[1] if known else setting.initial_soc_kwh, Memo())
     if isinstance(result, Unplayed) and result.status == "skipped":
-        lacking = "prices" if "prices" in result.note else "forecast, or readings of the four weeks before it"
+        forecast = result.days.forecast
+        unknown = np.isnan(forecast.demand_kwh + forecast.pv_kwh).any(axis=1)
+        names = [name for name, lacks in zip(setting.community.names, unknown, strict=True) if lacks]
+        names += ["the shared PV"] * bool(np.isnan(forecast.shared_pv_kwh).any())
+        if not names:
+            raise InputError(
+                f"{day} cannot be planned: its prices have not come; supply them, and run this again"
+            )
         raise InputError(
-            f"{day} cannot be planned: there are no {lacking}. Supply them, or give another --date"
+            f"{day} cannot be planned: there is no forecast for {first_of(names)}, nor readings of the four "
+            "weeks before. Supply them, leave such homes out with `gaps: drop`, or give another --date"
         )
     return result
 

@@ -8,28 +8,17 @@ from ecgames import survey
 from ecgames.errors import InputError
 from ecgames.inputs import Inputs
 from ecgames.readings import Readings
-from ecgames.roster import make_roster
 from ecgames.setting import Setting
-from ecgames.study.forecast import FROM_HISTORY
-from ecgames.study.model import MAX_DAYS, Period, Study
 from ecgames.study.sweep import digest
 from ecgames.timeline import Timeline
 from tasks.catalogue import Catalogue, Source
 from tasks.ingest.dataset import align_dataset, read_dataset
 from tasks.ingest.findings import Finding
+from tasks.periods import Night, Span, calibration_span, covered, settled_period, whole_period
 from tasks.stage import Stage
 
-Span = tuple[date, date]
 _CHECKED_SCENARIOS = 256  # a larger sweep is checked along each of its axes
 _YEAR_WITHOUT_DATES = 2023  # begins on a Sunday, as OpenEI's year does
-
-
-@dataclass(frozen=True)
-class Night:
-    """Limits a run to what is known on the night before `day`."""
-
-    day: date
-    settled_until: date | None  # what is stored already stays
 
 
 @dataclass
@@ -54,17 +43,15 @@ class Prepared:
 
 def prepare(catalogue: Catalogue, calibrated_on: Span | None = None, night: Night | None = None) -> Prepared:
     """`calibrated_on` is the span that the study's first run took its design constants from."""
-    prepared = Prepared(catalogue)
-    period_is_swept = any(key.startswith("period") for key in catalogue.sweep.axes)
-    calibrated_on = None if period_is_swept else calibrated_on
+    prepared = Prepared(catalogue, calibrated_on=calibrated_on)
+    if any(key.startswith("period") for key in catalogue.sweep.axes):
+        calibrated_on = None  # each period stands for itself
     for source in catalogue.sources.values():
         prepared.stages[source.key] = _stage(prepared, source, calibrated_on, night)
     problems: list[str] = []
-    studies = []
-    positions = {*catalogue.sweep.sample(_CHECKED_SCENARIOS)}
-    for position in sorted(
-        positions.union(*(source.examples.values() for source in catalogue.sources.values()))
-    ):
+    studies, calibrations = [], set()
+    examples = (position for source in catalogue.sources.values() for position in source.examples.values())
+    for position in sorted({*catalogue.sweep.sample(_CHECKED_SCENARIOS), *examples}):
         setting = prepared.setting(position)
         studies.append(setting.study)
         try:
@@ -72,12 +59,15 @@ def prepare(catalogue: Catalogue, calibrated_on: Span | None = None, night: Nigh
             prepared.findings += [
                 (None, Finding(kind, "info", text)) for kind, text in survey.notices(setting)
             ]
-            if not problems and setting.constants and setting.study.calibration == Period():
-                prepared.calibrated_on = (setting.calibration.first_day, setting.calibration.last_day)
+            given = setting.study.calibration
+            if not problems and setting.constants and not (given.start and given.end):
+                calibrations.add((setting.calibration.first_day, setting.calibration.last_day))
         except InputError as error:
             problems += error.problems
     if problems:
         raise catalogue.refusal(problems)
+    if len(calibrations) == 1:
+        (prepared.calibrated_on,) = calibrations
     prepared.findings += [(None, Finding("unused", "info", text)) for text in survey.unused_settings(studies)]
     prepared.findings = list(dict.fromkeys(prepared.findings))
     return prepared
@@ -103,7 +93,7 @@ def _stage(prepared: Prepared, source: Source, calibrated_on: Span | None, night
     if problems:
         raise InputError(*problems)
     examples = [catalogue.sweep[position].study for position in source.examples.values()]
-    until = max(night.day, (night.settled_until or date.min) + timedelta(days=1)) if night else None
+    until = night.until if night else None
 
     def align(name: str, span: Span | None) -> None:
         inputs[name], found[name] = align_dataset(
@@ -122,10 +112,20 @@ def _stage(prepared: Prepared, source: Source, calibrated_on: Span | None, night
     for name in read:
         align(name, (date(year, 1, 1), date(year, 1, 1)) if name in typical else None)
     try:
-        first, last = _period(study, examples, Readings(dict(inputs)), year, until)
+        is_given = study.period.start and study.period.end and not night
+        spans = {} if is_given else covered(examples, Readings(dict(inputs)))
+        first, last = settled_period(study, spans, night) if night else whole_period(study, spans, year)
+        calibration = calibration_span(study, (first, last), calibrated_on, night)
     except InputError as error:
         raise catalogue.refusal(error.problems) from None
-    calibration = _calibration(study, (first, last), calibrated_on, until)
+    if night and (
+        late := [label for label, span in spans.items() if span[1] < night.day - timedelta(days=1)]
+    ):
+        message = (
+            f"Readings are late for {survey.first_of(late)}. Days are settled up to {last}, and those since "
+            "are taken as forecast."
+        )
+        prepared.findings.append((None, Finding("late", "warning", message)))
     for name in typical:
         align(name, (min(first, calibration[0]), max(last, calibration[1], until or last)))
     prepared.findings += [(name, finding) for name in found for finding in found[name]]
@@ -133,52 +133,3 @@ def _stage(prepared: Prepared, source: Source, calibrated_on: Span | None, night
         Timeline.between(study.timezone, study.step_minutes, *one) for one in ((first, last), calibration)
     )
     return Stage(digest(source.key, first, last, calibration, until), inputs, period, span)
-
-
-def _period(study: Study, examples: list[Study], readings: Readings, year: int, until: date | None) -> Span:
-    """What the study says; else the days that all its dated series cover; else one year."""
-    start, end = study.period.start, None if until else study.period.end
-    spans: dict[str, Span] = {}
-    if not (start and end):
-        for example in examples:
-            spans |= survey.covered_days(example, readings, make_roster(example, readings, None))
-    if spans:
-        late, early = max(spans, key=lambda name: spans[name][0]), min(spans, key=lambda name: spans[name][1])
-        if not start and spans[late][0] > spans[early][1]:
-            raise InputError(
-                f"period: {early} ends on {spans[early][1]}, before {late} begins on {spans[late][0]}; "
-                "set `typical_year: true` on one of them, or pick series that overlap"
-            )
-        needs_history = any(
-            one.forecast.of(quantity).model in FROM_HISTORY
-            for one in examples
-            for quantity in ("demand", "pv")
-        )
-        start = start or min(spans[late][0] + timedelta(days=needs_history), until or spans[early][1])
-        end = end or spans[early][1]
-    start = start or date(end.year if end else until.year if until else year, 1, 1)
-    if until:
-        if until < start:
-            raise InputError(f"period: starts on {start}, after the day to plan; choose a later --date")
-        return start, max(min(end or until, until - timedelta(days=1)), start - timedelta(days=1))
-    end = end or date(start.year, 12, 31)
-    if not 0 <= (end - start).days < MAX_DAYS:
-        raise InputError(f"period: with the data it runs from {start} to {end}; give both start and end")
-    return start, end
-
-
-def _calibration(study: Study, period: Span, calibrated_on: Span | None, until: date | None) -> Span:
-    """The first run's span stays for as long as the period touches it."""
-    first, last = period
-    if (
-        calibrated_on
-        and calibrated_on[0] <= max(first, last)
-        and first <= calibrated_on[1] + timedelta(days=1)
-    ):
-        first, last = calibrated_on
-    elif until:  # the period has barely begun
-        first = last - timedelta(days=364)
-    start, end = study.calibration.start or first, study.calibration.end or last
-    if not 0 <= (end - start).days < MAX_DAYS:
-        raise InputError(f"calibration: runs from {start} to {end}; give both start and end")
-    return start, end

@@ -44,6 +44,7 @@ class Worklist:
     reused: list[Span] = field(default_factory=list)
     missing: list[Missing] = field(default_factory=list)
     reasons: Counter[str] = field(default_factory=Counter)  # days by reason
+    days_lost: int = 0  # current days that nothing replaces
     supersedes: bool = False  # whether any current result will leave the views
 
     @property
@@ -84,6 +85,7 @@ def find_work(prepared: Prepared, opener: Opener | None) -> Worklist:
         _compare_days(work, prepared, unclear[first : first + _SCENARIOS_AT_ONCE], opener, records)
     work.missing.sort(key=lambda one: one.entry.position)
     work.supersedes = _supersedes(records, work.reused)
+    work.days_lost = _days_lost(prepared, records, work)
     return work
 
 
@@ -167,9 +169,7 @@ def _reasons(entry: Entry, key: str, days: Timeline, records: Records) -> Iterat
     elif before is None:
         yield "new scenarios" if records.scenarios else "first run", days.day_count
     else:
-        overlap = max(
-            (min(days.last_day, before.last_day) - max(days.first_day, before.first_day)).days + 1, 0
-        )
+        overlap = _overlap_days(days, before.first_day, before.last_day)
         if overlap:
             yield _change(entry, before, days), overlap
         if overlap < days.day_count:
@@ -194,6 +194,23 @@ def _leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
             yield from _leaves(f"{key}.{name}".lstrip("."), item)
     else:
         yield key, value
+
+
+def _days_lost(prepared: Prepared, records: Records, work: Worklist) -> int:
+    periods = {entry.scenario_id: prepared.period(entry.position) for entry in prepared.catalogue.entries}
+    taken_over = {span.batch_id for span in work.reused}
+    lost = 0
+    for scenario_id, stretches in records.current.items():
+        for batch_id, first_day, last_day in stretches:
+            if period := periods.get(scenario_id):
+                lost += (last_day - first_day).days + 1 - _overlap_days(period, first_day, last_day)
+            elif batch_id not in taken_over:
+                lost += (last_day - first_day).days + 1
+    return lost
+
+
+def _overlap_days(days: Timeline, first_day: date, last_day: date) -> int:
+    return max((min(days.last_day, last_day) - max(days.first_day, first_day)).days + 1, 0)
 
 
 def _supersedes(records: Records, reused: list[Span]) -> bool:

@@ -139,15 +139,15 @@ def _check(name: str, table: pa.Table) -> None:
 
 
 def _members(setting: Setting) -> Chunk:
-    community, roster, readings = setting.community, setting.roster, setting.readings
-    own_kwp = np.array([(readings.series(tap).capacity_kwp or np.nan) if tap else 0.0 for tap in roster.pv])
+    community = setting.community
+    series, shifts_weeks, own_kwp = map(list, zip(*setting.member_sources, strict=True))
     shared = community.has_shared_row
     return {
         "member": list(community.row_names),
         "position": np.arange(len(community.row_names)),
         "group_position": community.group.tolist() + [None] * shared,
-        "series": [tap and readings.label(tap) for tap in roster.demand] + [None] * shared,
-        "shift_weeks": [tap and tap.shift_weeks for tap in roster.demand] + [None] * shared,
+        "series": series + [None] * shared,
+        "shift_weeks": shifts_weeks + [None] * shared,
         "pv_kwp": np.append(
             np.where(community.pv_scale > 0, community.pv_scale * own_kwp, 0),
             [community.shared_pv_kwp] * shared,

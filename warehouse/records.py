@@ -14,7 +14,7 @@ from warehouse.connection import Connection
 class StudyRecord(NamedTuple):
     complete_key: str | None = None  # of the study file and inputs whose results are complete
     calibrated_on: tuple[date, date] | None = None
-    settled_until: date | None = None
+    stored_days: tuple[date, date] | None = None  # those that all scenarios have
     finished_at: datetime | None = None
 
 
@@ -39,16 +39,16 @@ class Records:
 def study_record(db: Connection, study: str) -> StudyRecord:
     found = db.execute(
         "select complete_key, calibration_start, calibration_end, "
-        "(select max(last_day) from stored.spans where study = $study), "
+        "(select [max(first_day), min(last_day)] from stored.scenarios where study = $study), "
         "(select epoch(max(finished_at)) from stored.runs where study = $study) "
         "from stored.studies where study = $study",
         {"study": study},
     ).fetchall()
     if not found:
         return StudyRecord()
-    complete_key, start, end, settled_until, finished_s = found[0]
+    complete_key, start, end, days, finished_s = found[0]
     finished_at = finished_s and datetime.fromtimestamp(finished_s).astimezone()
-    return StudyRecord(complete_key, (start, end) if start else None, settled_until, finished_at)
+    return StudyRecord(complete_key, (start, end) if start else None, (days[0], days[1]), finished_at)
 
 
 def records(db: Connection, study: str) -> Records:

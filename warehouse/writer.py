@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from warehouse.connection import Connection
+from warehouse.errors import WarehouseError
 from warehouse.schema import BATCH_TABLES
 
 Rows = list[dict[str, Any]]
@@ -50,6 +51,13 @@ def add_batches(db: Connection, tables: Mapping[str, pa.Table]) -> None:
     """Rows and their mark of completion together. A batch that is stored already is left as it is."""
     is_new = "batch_id not in (select batch_id from stored.batches)"
     db.register("marks", tables["batches"])
+    thinned = (
+        "batch_id in (select batch_id from stored.batches semi join marks using (batch_id) where "
+        "source_key is null)"
+    )
+    if db.execute(f"from marks where {thinned}").fetchall():  # `prune` took some of its days
+        for table in BATCH_TABLES:
+            db.execute(f"delete from stored.{table} where {thinned}")
     db.execute(
         "update stored.runs set days_solved = days_solved + solved from (select run_id, "
         f"sum(last_day - first_day + 1) as solved from marks where {is_new} group by run_id) as new "
@@ -76,6 +84,15 @@ def publish(db: Connection, description: Description, spans: list[Span]) -> None
 
 
 def finish_run(db: Connection, run_id: str, complete_key: str | None) -> None:
+    ((wanted, shown),) = db.execute(
+        "select day_count, (select count(*) from daily_kpis join scenarios using (scenario_id) "
+        "where scenarios.study = runs.study) from stored.runs where run_id = ?",
+        [run_id],
+    ).fetchall()
+    if shown != wanted:
+        raise WarehouseError(
+            f"the warehouse would show {shown:,} of the study's {wanted:,} days; use a new --out"
+        )
     db.execute("update stored.runs set state = 'finished', finished_at = now() where run_id = ?", [run_id])
     db.execute("update stored.studies set complete_key = ? where run_id = ?", [complete_key, run_id])
 

@@ -178,3 +178,13 @@ def _is_chosen(index: int, item: Any, part: str, rest: Key) -> bool:
     if part == "*":
         return len(rest) < 2 or (isinstance(item, dict) and bool(item.get(rest[0])))
     return part == str(index) or (isinstance(item, dict) and item.get("name") == part)
+
+
+def places(node: Any, key: Key) -> set[Key]:
+    """All that `key` reaches, with names and `*` spelt as positions."""
+    if not key or not isinstance(node, dict | list):
+        return {key}
+    if isinstance(node, dict):
+        return {(key[0], *rest) for rest in places(node.get(key[0]), key[1:])}
+    chosen = [index for index, item in enumerate(node) if _is_chosen(index, item, key[0], key[1:])]
+    return {(str(index), *rest) for index in chosen for rest in places(node[index], key[1:])}

@@ -6,11 +6,12 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from ecgames.errors import InputError
-from ecgames.study.document import Document, Key, read_document, split_key, with_value
+from ecgames.study.document import Document, Key, places, read_document, split_key, with_value
 from ecgames.study.model import Study
 from ecgames.study.problems import Problem, validate
 
@@ -108,6 +109,11 @@ def make_sweep(document: Document, overrides: Mapping[str, Any] | None = None) -
     for dotted, value in ordered:
         _override(document, dotted, json.loads(json.dumps(value, default=str)))
     axes, faults = _axes(document.content.pop("sweep", None))
+    faults += [
+        (("sweep", later), f"sets the same value as {earlier}; keep one of them")
+        for earlier, later in combinations(axes, 2)
+        if places(document.content, split_key(earlier)) & places(document.content, split_key(later))
+    ]
     problems = [f"{document.place(key)}: {'.'.join(key)}: {text}" for key, text in faults]
     sweep = Sweep(document, axes)
     if math.prod(len(values) for values in axes.values()) > MAX_SCENARIOS:
@@ -135,9 +141,14 @@ def _override(document: Document, dotted: str, value: Any) -> None:
         if split_key(swept) == key:  # or the sweep would silently undo it
             document.set(("sweep", swept), [value], origin)
             return
-        if split_key(swept) == key[: len(split_key(swept))]:
+        replaced = places(document.content, split_key(swept))
+        if any(
+            own[:length] in replaced
+            for own in places(document.content, key)
+            for length in range(len(own) + 1)
+        ):
             raise InputError(
-                f"{origin}: the sweep replaces all of {swept}, so this would have no effect; "
+                f"{origin}: the sweep replaces {swept}, so this would have no effect there; "
                 f"set {swept} as a whole, or add --set sweep.{swept}=null"
             )
     document.set(key, value, origin)

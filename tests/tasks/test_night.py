@@ -76,7 +76,7 @@ def test_late_readings_are_bridged_by_forecasts_and_settled_when_they_come(tmp_p
         tmp_path, 10, change=lambda day, home, kwh: "" if home == "b" and day > date(2023, 3, 25) else kwh
     )
     assert store_study(study, out, night=date(2023, 3, 30), heard=heard).days_solved == 3
-    assert "whole readings end on 2023-03-25" in " ".join(heard.lines)
+    assert "late for meters/b. Days are settled up to 2023-03-25" in " ".join(heard.lines)
     assert one(out, "select max(readings_until) from plans") == date(2023, 3, 25)
     write_readings(tmp_path, 14)
     assert store_study(study, out, night=date(2023, 4, 3)).days_solved == 8
@@ -114,3 +114,30 @@ def test_a_night_without_anything_to_go_by_is_refused(tmp_path):
         store_study(write_study(tmp_path), tmp_path / "out", night=date(2023, 3, 25))
     with pytest.raises(InputError, match="2024-01-01 cannot be planned"):
         store_study(nightly_study(tmp_path, 5), tmp_path / "out", night=date(2024, 1, 1))
+
+
+def test_a_night_never_gives_up_stored_days_unasked(tmp_path):
+    study, out = write_study(tmp_path, 10, forecast={"model": "persistence"}), tmp_path / "out"
+    store_study(study, out, night=date(2023, 3, 30))
+    with pytest.raises(InputError, match="starts on 2023-03-21, so 2023-03-19 cannot be planned"):
+        store_study(study, out, night=date(2023, 3, 19))
+    write_readings(tmp_path, 11, change=lambda day, home, kwh: kwh if day >= date(2023, 3, 27) else "")
+    with pytest.raises(InputError, match="stored results begin on 2023-03-21, but meters/a"):
+        store_study(study, out, night=date(2023, 3, 31))
+    assert one(out, "select count(*) from daily_kpis") == 9
+
+
+def test_nights_on_a_typical_year_go_on_past_new_year(tmp_path):
+    data = {"meters": {"path": "made-up:openei"}}
+    keys = {"data": data, "members": [{"demand": "meters", "count": 1}], "forecast": {"model": "persistence"}}
+    study, out = write_study(tmp_path, 1, store="kpis", **keys), tmp_path / "out"
+    store_study(study, out)
+    assert store_study(study, out, night=date(2023, 6, 20)).days_reused == 365
+    assert store_study(study, out, night=date(2024, 1, 3)).days_solved == 2
+
+
+def test_a_dead_meter_is_dropped_after_a_week_if_the_study_says_so(tmp_path):
+    study = nightly_study(tmp_path, 14)
+    write_readings(tmp_path, 14, change=lambda day, home, kwh: "" if home == "c" and day > START else kwh)
+    summary = store_study(study, tmp_path / "out", {"data.meters.gaps": "drop"}, night=date(2023, 4, 3))
+    assert (summary.days_solved, one(tmp_path / "out", "select max(member) from plans")) == (11, "b")

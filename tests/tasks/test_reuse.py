@@ -144,6 +144,7 @@ def test_design_constants_do_not_move_when_the_period_grows(tmp_path):
     store_study(study, out)
     constants = one(out, "select constants from scenarios")
     assert one(out, "select pv_kwh / demand_kwh from annual_kpis") == pytest.approx(0.6)
+    store_study(study, out, {"game": MARKET})  # needs no constants, and must not forget them
     write_readings(tmp_path, 14)
     assert store_study(study, out).days_solved == 9
     assert one(out, "select constants from scenarios") == constants
@@ -157,3 +158,23 @@ def test_results_do_not_depend_on_how_days_are_cut_into_jobs(tmp_path, monkeypat
     monkeypatch.setattr("tasks.backlog.VALUES_AT_ONCE", 1)
     store_study(tmp_path / "study.yaml", tmp_path / "day_by_day")
     assert_same_results(tmp_path / "out", tmp_path / "day_by_day")
+
+
+def test_a_batch_that_was_pruned_in_part_is_stored_whole_again(tmp_path, rerun):
+    first_run(tmp_path, store="kpis")
+    assert "4 stored days are no longer part" in rerun({"period.end": "2023-03-29"})[1]
+    assert flows.prune(out=tmp_path / "out") == 4
+    assert rerun()[0] == 14
+
+
+def test_what_describes_the_members_is_never_stale(tmp_path, rerun):
+    first_run(tmp_path, day_count=2, members=[{"demand": "meters", "pv": {"from": "sun", "scale": 2}}])
+    rerun({"data.sun.capacity_kwp": 5})
+    assert one(tmp_path / "out", "select max(pv_kwp) from members") == 10
+
+
+def test_scenarios_on_data_of_different_spans_keep_their_own_constants(tmp_path, rerun):
+    write_study(tmp_path / "short", 2)
+    keys = {"shared": {"pv": {"from": "sun", "self_production": 0.6}}, "game": {"kind": "solar_sharing"}}
+    first_run(tmp_path, day_count=4, sweep={"data.meters.path": ["meters.csv", "short/meters.csv"]}, **keys)
+    assert rerun({"currency": "CHF"})[0] == 0

@@ -141,3 +141,9 @@ def test_set_is_never_undone_by_the_sweep(load):
         load(swept, **{"forecast.model": "learned", "sweep.forecast": None})[0].study.forecast.model
         == "learned"
     )
+
+
+def test_two_spellings_of_one_key_do_not_undo_each_other(load):
+    swept = STUDY + "sweep: {members.*.battery.capacity_kwh: [5, 10]}"
+    assert "no effect" in refusal(load, swept, **{"members.flats.battery.capacity_kwh": 20})[0]
+    assert "same value" in refusal(load, swept, **{"sweep.members.0.battery.capacity_kwh": [1]})[0]
