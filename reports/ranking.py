@@ -129,8 +129,11 @@ def _extremes(study: Study, with_cost: bool) -> list[str]:
     if study.about["periods"] > 1:
         return ["They cover different periods, so their totals are not compared."]
 
+    variants = study.candidates
+    start = "The" if len(variants) == len(study.variants) else "With a perfect forecast, the"
+
     def mean_of(name: str) -> list[float]:
-        return [sum(one.common[name] for one in variant) / len(variant) for variant in study.variants]
+        return [sum(one.common[name] for one in variant) / len(variant) for variant in variants]
 
     demands_kwh = [a + b for a, b in zip(mean_of("demand_kwh"), mean_of("flexible_kwh"), strict=True)]
     if max(demands_kwh) > (1 + _SAME_DEMAND) * min(demands_kwh):
@@ -139,7 +142,7 @@ def _extremes(study: Study, with_cost: bool) -> list[str]:
     for name, noun in (("cost", "cost"), ("peak_kw", "peak"))[not with_cost :]:
         means = mean_of(name)
         least = min(means)
-        lowest = [variant for variant, mean in zip(study.variants, means, strict=True) if _close(mean, least)]
+        lowest = [variant for variant, mean in zip(variants, means, strict=True) if _close(mean, least)]
         if len(lowest) == len(means):
             continue
         amount = study.money(least) if name == "cost" else f"{words.number(least)} kW"
@@ -150,7 +153,7 @@ def _extremes(study: Study, with_cost: bool) -> list[str]:
             where = f"is in {study.called(lowest[0][0])}"
         else:
             where = f"is in scenarios {words.listed([str(variant[0].number) for variant in lowest])}"
-        sentences.append(f"The lowest {noun}, {amount}{' ' if study.has_seeds else ', '}{where}.")
+        sentences.append(f"{start} lowest {noun}, {amount}{' ' if study.has_seeds else ', '}{where}.")
     return sentences
 
 
@@ -179,9 +182,13 @@ def why_featured(study: Study) -> str:
         return "which has the most days with results"
     if len(study.variants) == 1:
         return "the middle seed"
-    if len(study.leading) == len(study.variants):
-        return "a middle seed" * study.has_seeds
+    is_narrowed = len(study.candidates) < len(study.variants)
+    if len(study.leading) == len(study.candidates):
+        if study.has_seeds:
+            return "a middle seed" + " with a perfect forecast" * is_narrowed
+        return "which has a perfect forecast" * is_narrowed
     verb = "save the largest share" if pooled_share(study.leading[0]) > 0 else "lose the smallest share"
+    verb += " among those with a perfect forecast" * is_narrowed
     if study.has_seeds:
         return f"the middle seed of {'the ' * (len(study.leading) == 1)}settings that {verb}"
     if len(study.leading) > 1:

@@ -16,7 +16,7 @@ from reports.tables import Shown
 MOST_LISTED = 64  # a larger study is summarised
 ENDS_LISTED = 10
 SAME_SHARE = 1e-6  # shares closer than this differ by the solvers' tolerance
-_READ = (
+_FIGURES = (
     "days",
     "cost",
     "baseline_cost",
@@ -30,8 +30,9 @@ _READ = (
     "self_sufficiency",
     "demand_kwh",
     "flexible_kwh",
+    "demand_error_kwh",
+    "pv_error_kwh",
 )
-_FIGURES = (*_READ, "demand_error_kwh", "pv_error_kwh")
 _RESULTS = f"""
         select position + 1 as scenario, scenario_id, parameters, first_day,
             {select_list(_FIGURES)}
@@ -125,11 +126,27 @@ class Study:
         return grouped(self.compared, self.variant_of)
 
     @cached_property
+    def forecast_places(self) -> list[int]:
+        return [place for place, key in enumerate(self.keys) if key.key.partition(".")[0] == "forecast"]
+
+    @cached_property
+    def candidates(self) -> list[list[Scenario]]:
+        """The variants with a perfect forecast, or all if none has: a wrong one is cheaper only by luck."""
+
+        def forecast(one: Scenario) -> tuple[int, ...]:
+            return tuple(one.choice[place] for place in self.forecast_places)
+
+        wrong = {
+            forecast(one) for one in self.compared if one.own["demand_error_kwh"] or one.own["pv_error_kwh"]
+        }
+        return [variant for variant in self.variants if forecast(variant[0]) not in wrong] or self.variants
+
+    @cached_property
     def leading(self) -> list[list[Scenario]]:
-        """The variants that save the largest share of their baseline cost."""
-        shares = [pooled_share(variant) for variant in self.variants]
+        """The candidates that save the largest share of their baseline cost."""
+        shares = [pooled_share(variant) for variant in self.candidates]
         least = max(shares, default=0) - SAME_SHARE
-        return [variant for variant, share in zip(self.variants, shares, strict=True) if share >= least]
+        return [variant for variant, share in zip(self.candidates, shares, strict=True) if share >= least]
 
     @cached_property
     def featured(self) -> Scenario:
@@ -253,7 +270,7 @@ def read_study(asker: Asker) -> Study:
     keys, choices = read_sweep(described.values("parameters"))
 
     def figures(source: str) -> dict[str, Row]:
-        rows = asker.ask(f"select scenario_id, first_day, {', '.join(_READ)} from {source}").rows
+        rows = asker.ask(f"select scenario_id, first_day, {', '.join(_FIGURES)} from {source}").rows
         return {row.pop("scenario_id"): row for row in rows}
 
     asker.keep("results", _RESULTS)

@@ -9,9 +9,9 @@ from reports import ranking, style, words
 from reports.content import Draft, Figure, Panel, Text, Tile, Tiles
 from reports.plots import LOAD_LEGEND, Plot, hour_ticks
 from reports.queries import Asker, Result
-from reports.sections import games, members, trust
+from reports.sections import games, members, profiles, trust
 from reports.sections.sweep import saving_panel
-from reports.study import Study, config_of
+from reports.study import Study
 
 _FEW_DAYS = 31
 
@@ -155,19 +155,11 @@ def section(asker: Asker, study: Study, statuses: Result, shares: Result) -> Dra
     warnings, one = _warnings(asker, study, statuses), study.featured
     if not one.days:
         return [Text("No day of this study has results, so there is no answer yet.", "lead"), *warnings]
-    day = asker.ask(
-        """
-        select (60 * hour(local_time) + minute(local_time)) // $step * $step / 60 as hour,
-            sum(grid_kwh) / sum(duration_h) as kw, sum(baseline_grid_kwh) / sum(duration_h) as baseline_kw
-        from loads where scenario_id = $id group by all order by hour""",
-        step=config_of(asker, one)["step_minutes"],
-        id=one.id,
-    )
     draft: Draft = [
         Text(f"{ranking.range_of_savings(study)} {_headline(study)}".strip(), "lead"),
         _tiles(study),
     ]
-    draft += [*warnings, partial(_overview, study, day)]
+    draft += [*warnings, partial(_overview, study, profiles.average_day(asker, one))]
     short_period = (
         "So short a period is no guide to a year, and the energy that any battery starts or ends with is not "
         "priced."

@@ -81,7 +81,7 @@ def _par_sentence(found: Result) -> str:
 
 
 def section(asker: Asker, study: Study) -> Draft:
-    if not study.compared or not any(key.key.partition(".")[0] == "forecast" for key in study.keys):
+    if not study.compared or not study.forecast_places:
         return _without_twins(asker, study)
     many = len(study.scenarios) > MOST_LISTED
     # One day of forecast_costs is enough to pair the twins, and all of it would be slow in a large study.
@@ -120,9 +120,8 @@ def section(asker: Asker, study: Study) -> Draft:
         note += (
             " After a day that only one of a pair played, their batteries may start from different states."
         )
-    numbers = found.values("scenario")
-    costliest = max(found.rows, key=lambda row: row["extra_cost"])["scenario"]
-    drawn = study.featured if study.featured.number in numbers else study.scenario(costliest)
+    rows = [row for row in found.rows if row["twin"] == study.featured.number] or found.rows
+    drawn = study.scenario(max(rows, key=lambda row: row["extra_cost"])["scenario"])
     days = asker.ask(
         """
         select day, extra_cost, extra_peak_kw from forecast_costs
@@ -131,6 +130,6 @@ def section(asker: Asker, study: Study) -> Draft:
     )
     return [
         Text(f"{_cost_sentence(study, found)} {_par_sentence(found)}".strip()),
-        table("The cost of forecast error", found, columns, study.currency, note, study.marked_row(numbers)),
+        table("The cost of forecast error", found, columns, study.currency, note),
         *[partial(_figure, study, drawn, days)] * (len(days.rows) > 1),
     ]

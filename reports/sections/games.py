@@ -1,15 +1,15 @@
 """The games' own figures. Each appears where its columns hold values, whichever game filled them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ecgames.columns import Column, Level
 from ecgames.games import KINDS, settings_class
 from reports import words
 from reports.content import Cell, Draft, Table, Text
-from reports.queries import Asker, Result, Row, select_list
-from reports.sections import game_figures
+from reports.queries import Asker, Result, Row, over_days, select_list
+from reports.sections import game_figures, sweep
 from reports.sections.game_figures import CHANCES, COST_PARTS
 from reports.study import WITHOUT_SEED, Scenario, Study, grouped
 from reports.tables import Shown, table, unit_name
@@ -18,6 +18,33 @@ _VIEWS: dict[Level, str] = {"daily": "daily_kpis", "member": "member_days", "int
 _WORDS = {"sum": "sum", "mean": "mean", "max": "largest", "mode": "commonest"}
 _ROWS = {"daily": "days", "member": "members and days", "interval": "members and intervals"}
 _BEYOND_RISK = 1e-9
+_THEIR_SAVING = "1 - sum(d.participant_cost) / nullif(sum(d.baseline_participant_cost), 0)"
+_INEFFICIENCY = "sum(d.cost - d.optimal_cost) / nullif(abs(round(sum(d.optimal_cost), 6)), 0)"
+# What a sweep is drawn against: the column that a game must hold, the figure, and its SQL.
+_SWEPT_FIGURES = (
+    ("participant_cost", Shown("mean_par_cut", "PAR cut", "%"), ""),
+    ("participant_cost", Shown("their_saving", "Saving of those who take part", "%"), _THEIR_SAVING),
+    ("optimal_cost", Shown("inefficiency", "Inefficiency", "%"), _INEFFICIENCY),
+    ("connected_share", Shown("connected", "Members connected", "%"), "mean(d.connected_share)"),
+    ("connected_share", Shown("daily_peak_kw", "Mean daily peak of all", "kW"), "mean(d.peak_kw)"),
+    (
+        "connected_share",
+        Shown("their_peak_kw", "Mean daily peak of the connected", "kW"),
+        "mean(d.connected_peak_kw)",
+    ),
+    ("operator_cost", Shown("operator", "Left to the operator per day", "money"), "mean(d.operator_cost)"),
+    *(
+        ("soc_broken_share", Shown(name, f"{label}: broken", "%"), f"mean(d.{name}_broken_share)")
+        for name, label in CHANCES.items()
+    ),
+    ("iterations", Shown("iterations", "Median iterations", "count"), "median(d.iterations)"),
+    (
+        "gradient_iterations",
+        Shown("second_algorithm", "Days that needed Algorithm 2", "%"),
+        "mean((d.gradient_iterations > 0)::int)",
+    ),
+)
+_VISIBLE = 5e-5
 
 
 def game_columns(level: Level) -> list[Column]:
@@ -100,6 +127,34 @@ class _Topics:
         )
 
 
+def _against_keys(topics: _Topics) -> Draft:
+    """The game's figures that the sweep moves, for every compared scenario and not only the listed ones."""
+    study = topics.study
+    held = {shown: sql for column, shown, sql in _SWEPT_FIGURES if topics.holders(column)}
+    if not held or len(study.variants) < 2 or study.has_several_games:
+        return []
+    figures = (f"{sql} as {one.name}" if sql else over_days([one.name]) for one, sql in held.items())
+    rows = topics.asker.ask(f"""
+        select scenario_id, {", ".join(figures)}
+        from scenarios join daily_kpis as d using (scenario_id)
+        where study = $study and cost is not null group by scenario_id""").rows
+    own = {row.pop("scenario_id"): row for row in rows}
+
+    def moves(name: str) -> bool:
+        values = [value for one in study.compared if (value := own[one.id][name]) is not None]
+        return bool(values) and max(values) - min(values) >= _VISIBLE
+
+    if not (kpis := [one for one in held if moves(one.name)]):
+        return []
+    scenarios = [replace(one, common=own[one.id]) if one.common else one for one in study.scenarios]
+    drawn = replace(study, scenarios=scenarios)
+    note = "Each scenario is taken over its own days with results." * (study.compared_in != "results")
+    return [
+        partial(sweep.against_key, drawn, place, kpis, "The game's figures", note)
+        for place in study.varied_but_seed[: sweep.MOST_DRAWN_KEYS]
+    ]
+
+
 def _cost_parts(topics: _Topics) -> Draft:
     draft: Draft = []
     names = [name for name in COST_PARTS if name in topics.stored["daily"]]
@@ -122,9 +177,7 @@ def _inefficiency(topics: _Topics) -> Draft:
         Shown("cost", "Cost", "money"): "sum(d.cost)",
         Shown("optimal_cost", "Planner's cost", "money"): "sum(d.optimal_cost)",
         Shown("excess", "Difference", "money"): "sum(d.cost - d.optimal_cost)",
-        Shown("inefficiency", "Inefficiency", "%"): (
-            "sum(d.cost - d.optimal_cost) / nullif(abs(round(sum(d.optimal_cost), 6)), 0)"
-        ),
+        Shown("inefficiency", "Inefficiency", "%"): _INEFFICIENCY,
     }
     note = (
         "The planner works from the same forecasts and from the same battery states as the members, day by "
@@ -132,7 +185,7 @@ def _inefficiency(topics: _Topics) -> Draft:
     )
     listing, found = topics.by_scenario("Cost against a central planner's", "optimal_cost", shown, note)
     worst = max(found.rows, key=lambda row: abs(row["inefficiency"] or 0))
-    if abs(worst["inefficiency"] or 0) < 5e-5:
+    if abs(worst["inefficiency"] or 0) < _VISIBLE:
         return [listing]
     scenario = topics.study.scenario(worst["scenario"])
     days = topics.days(scenario, ["cost - optimal_cost as excess"])
@@ -196,9 +249,7 @@ def _participants(topics: _Topics) -> Draft:
         Shown("participants", "Taking part", "count"): "mean(d.participants)",
         Shown("bills", "Their bills", "money"): "sum(d.participant_cost)",
         Shown("baseline_bills", "Their baseline bills", "money"): "sum(d.baseline_participant_cost)",
-        Shown("saving_share", "Their saving", "%"): (
-            "1 - sum(d.participant_cost) / nullif(sum(d.baseline_participant_cost), 0)"
-        ),
+        Shown("saving_share", "Their saving", "%"): _THEIR_SAVING,
     }
     return [topics.by_scenario("The saving of those who take part", "participant_cost", shown, "")[0]]
 
@@ -304,7 +355,7 @@ def caveats(asker: Asker, study: Study) -> list[str]:
 
 def section(asker: Asker, study: Study) -> Draft:
     topics = _Topics(asker, study)
-    draft: Draft = []
+    draft = _against_keys(topics)
     for topic in (_participants, _cost_parts, _inefficiency, _chances, _connections, _convergence):
         draft += topic(topics)
     ranked = sorted(

@@ -63,8 +63,8 @@ def who_loses(study: Study, shares: Result) -> str:
     count = sum(row["losers"] > 0 for row in others)
     rest = words.counted(len(others), f"other{listed} scenario").removeprefix("1 ")
     if not count:
-        return f"{text} Nobody would be in the {rest}."
-    return f"{text} At least one member would be in {f'{count:,} of ' * (count < len(others))}the {rest}."
+        return f"{text} In the {rest}, nobody would."
+    return f"{text} In {f'{count:,} of ' * (count < len(others))}the {rest}, at least one member would."
 
 
 def _figure(study: Study, bills: Result) -> Figure:

@@ -11,12 +11,13 @@ from reports import style, words
 from reports.content import Draft, Figure, Panel, Table, Text
 from reports.plots import Plot, legend, names_fit, not_too_narrow, power_ticks, rows_fit
 from reports.queries import Asker
+from reports.sections import profiles
 from reports.study import MOST_LISTED, WITHOUT_SEED, Scenario, Study, grouped, pooled_share
 from reports.swept import Swept, letter
 from reports.tables import Shown, table, unit_name
 
 _MOST_VALUES = 30
-_MOST_DRAWN_KEYS = 8
+MOST_DRAWN_KEYS = 8
 _SAVING = Shown("saving_share", "Saving", "%")
 _KPIS = (
     _SAVING,
@@ -102,7 +103,7 @@ def _summary_table(asker: Asker, study: Study, place: int) -> Table:
 
 @dataclass
 class _Against:
-    """The compared scenarios along one key: a series for each setting of the others, if those are few."""
+    """The compared scenarios along one key: separate series for as many of the other keys as fit."""
 
     study: Study
     place: int
@@ -111,11 +112,17 @@ class _Against:
 
     def __post_init__(self) -> None:
         self.key = self.study.keys[self.place]
-        self.others = [place for place in self.study.varied_but_seed if place != self.place]
-        series = grouped(self.study.compared, lambda one: tuple(one.choice[p] for p in self.others))
-        self.separate &= len(series) <= len(style.SERIES)
+        self.apart: list[int] = []
+        self.pooled: list[int] = []
+        room = len(style.SERIES) if self.separate else 1
+        for place in self.study.varied_but_seed:
+            if place != self.place:
+                count = len(self.study.keys[place].values)
+                (self.apart if count <= room else self.pooled).append(place)
+                room = room // count or room
+        series = grouped(self.study.compared, lambda one: tuple(one.choice[p] for p in self.apart))
         self.is_scale = self.key.is_numeric and len(self.key.values) > 2
-        self.series = [self._points(one) for one in (series if self.separate else [self.study.compared])]
+        self.series = [self._points(one) for one in series]
         self.has_ranges = any(len(point) > 1 for points in self.series for point in points)
         self.is_log = self.is_scale and 0 < 100 * min(self.key.values) <= max(self.key.values)
         upright = self.is_scale or names_fit(self.key.labels, self.columns)
@@ -163,7 +170,7 @@ class _Against:
     def note(self) -> str:
         parts = []
         if self.has_ranges:
-            names = [self.study.keys[place].name for place in self.others if not self.separate]
+            names = [self.study.keys[place].name for place in self.pooled]
             over = words.listed(names + ["the seeds"] * self.study.has_seeds)
             parts.append(f"Points are medians over {over}; shading spans the lowest to the highest.")
             if len(self.study.compared) < len(self.study.scenarios):
@@ -209,16 +216,19 @@ def saving_panel(study: Study) -> tuple[Panel, str]:
     return against.panel(_SAVING, "Saving against the baseline"), against.note()
 
 
-def _against_key(study: Study, place: int) -> Figure:
-    against = _Against(study, place, columns=3)
-    kpis = [kpi for kpi in _KPIS if any(one.common[kpi.name] is not None for one in study.compared)]
+def against_key(
+    study: Study, place: int, kpis: Sequence[Shown] = _KPIS, subject: str = "Each KPI", note: str = ""
+) -> Figure:
+    kpis = [kpi for kpi in kpis if any(one.common[kpi.name] is not None for one in study.compared)]
+    against = _Against(study, place, columns=2 if len(kpis) in (1, 2, 4) else 3)
     keys = [
-        legend(study.settings(points[0][0], against.others), pen, "marked" if against.is_scale else "mark")
+        legend(study.settings(points[0][0], against.apart), pen, "marked" if against.is_scale else "mark")
         for points, pen in zip(against.series, style.SERIES, strict=False)
-        if against.separate and against.others
+        if against.apart
     ]
     panels = [against.panel(kpi) for kpi in kpis]
-    return Figure(f"Each KPI against {against.key.name}", panels, keys, against.note(), columns=3)
+    note = f"{against.note()} {note}".strip()
+    return Figure(f"{subject} against {against.key.name}", panels, keys, note, against.columns)
 
 
 def _histograms(study: Study) -> Figure:
@@ -283,10 +293,10 @@ def section(asker: Asker, study: Study) -> Draft:
     if study.comparison_note:
         draft.append(Text(study.comparison_note, "warning"))
     for count, place in enumerate(study.varied_but_seed):
-        if count < _MOST_DRAWN_KEYS:
-            draft.append(partial(_against_key, study, place))
-        if count >= _MOST_DRAWN_KEYS or (len(study.scenarios) > MOST_LISTED and len(study.variants) > 4):
+        if count < MOST_DRAWN_KEYS:
+            draft.append(partial(against_key, study, place))
+        if count >= MOST_DRAWN_KEYS or (len(study.scenarios) > MOST_LISTED and len(study.variants) > 4):
             draft.append(_summary_table(asker, study, place))
     if study.has_seeds:
         draft += [partial(_histograms, study), _seed_table(asker, study)]
-    return draft
+    return draft + profiles.figures(asker, study)

@@ -2,7 +2,6 @@
 #let report = json(bytes(sys.inputs.report))
 #let (ink, muted, rule) = (rgb("#17222d"), rgb("#4a5560"), rgb("#e2e6ea"))
 #let (blue, orange, wash, warm) = (rgb("#0b62a4"), rgb("#c8650a"), rgb("#f1f5f9"), rgb("#fdf5e8"))
-#let sans = text.with(font: "DejaVu Sans")
 
 // Lets keys, file names and hashes break, which would otherwise run over their neighbours.
 #let breakable(words, length) = {
@@ -13,53 +12,53 @@
 }
 
 #set document(title: report.title, date: none)
-#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, fill: ink, lang: "en", overhang: false)
-#set par(leading: 0.58em, spacing: 0.9em)
-#set page(paper: "a4", margin: (x: 18mm, top: 18mm, bottom: 20mm), footer: context sans(6.5pt, muted, grid(
+#set text(font: "DejaVu Sans", size: 8.5pt, fill: ink, lang: "en", overhang: false)
+#set par(leading: 0.68em, spacing: 1.15em)
+#set page(paper: "a4", margin: (x: 18mm, top: 18mm, bottom: 20mm), footer: context text(6.5pt, muted, grid(
   columns: (1fr, auto), gutter: 2em, report.footer, counter(page).display("1 / 1", both: true),
 )))
 #show heading.where(level: 1): it => block(
   above: 22pt, below: 10pt, width: 100%, inset: (top: 9pt), stroke: (top: 0.6pt + rule), sticky: true,
-  sans(12pt, it.body),
+  text(12pt, it.body),
 )
-#show heading.where(level: 2): it => block(above: 16pt, below: 8pt, sticky: true, sans(9.5pt, it.body))
+#show heading.where(level: 2): it => block(above: 16pt, below: 8pt, sticky: true, text(9.5pt, it.body))
 
 #let picture(svg, width) = image(bytes(svg), format: "svg", width: width)
-#let note(words) = if words != "" { block(above: 7pt, text(9pt, muted, breakable(words, 40))) }
-#let caption(noun, item) = block(above: 15pt, below: 7pt, sticky: true, sans(8pt)[
+#let note(words) = if words != "" { block(above: 7pt, text(7.2pt, muted, breakable(words, 40))) }
+#let caption(noun, item) = block(above: 15pt, below: 7pt, sticky: true, text(8pt)[
   #text(muted)[#noun #item.number] #h(3pt) #strong(breakable(item.title, 40))
 ])
 
 #let paragraph(item) = {
   let words = [#if item.label != "" [#strong(item.label) ]#breakable(item.text, 40)]
   if item.tone == "heading" { heading(level: 2, item.text) }
-  else if item.tone == "lead" { par(text(12.5pt, words)) }
-  else if item.tone == "note" { par(text(9pt, muted, words)) }
+  else if item.tone == "lead" { par(text(10.5pt, words)) }
+  else if item.tone == "note" { par(text(7.2pt, muted, words)) }
   else if item.tone == "warning" {
-    block(width: 100%, fill: warm, stroke: (left: 2pt + orange), inset: (x: 8pt, y: 6pt), text(9.5pt, words))
+    block(width: 100%, fill: warm, stroke: (left: 2pt + orange), inset: (x: 8pt, y: 6pt), text(8pt, words))
   } else { par(words) }
 }
 
 #let tiles(item) = block(above: 12pt, below: 12pt, breakable: false, grid(
   columns: (1fr,) * 4, gutter: 6pt, fill: wash, inset: 8pt,
-  ..item.tiles.map(tile => sans(stack(
+  ..item.tiles.map(tile => stack(
     spacing: 7pt,
     text(7pt, strong(tile.label)),
     text(blue)[#text(14pt, strong(tile.value)) #text(7.5pt, tile.unit)],
     text(6.5pt, muted, tile.note),
-  ))),
+  )),
 ))
 
 #let panels(item) = block(breakable: false, above: 15pt, below: 13pt, {
   caption("Figure", item)
   if item.legend.len() > 0 {
-    block(below: 8pt, sans(7pt, muted, item.legend.map(entry => box[
+    block(below: 8pt, text(7pt, muted, item.legend.map(entry => box[
       #box(baseline: 1.5pt, picture(entry.svg, 17pt)) #entry.label
     ]).join(h(10pt, weak: true))))
   }
   grid(columns: (1fr,) * item.columns, gutter: 7pt, align: bottom, ..item.panels.map(panel => stack(
     spacing: 4pt,
-    sans(7pt)[#panel.title #if panel.unit != "" { text(muted)[(#panel.unit)] }],
+    text(7pt)[#panel.title #if panel.unit != "" { text(muted)[(#panel.unit)] }],
     picture(panel.svg, 100%),
   )))
   note(item.note)
@@ -85,7 +84,7 @@
   let count = item.headings.len()
   let length = if count > 8 { 20 } else { 30 }
   caption("Table", item)
-  sans(if count > 12 { 5.8pt } else if count > 9 { 6.4pt } else { 7pt }, context table(
+  text(if count > 12 { 5.8pt } else if count > 9 { 6.4pt } else { 7pt }, context table(
     columns: widths(item, 174mm, length),
     align: (x, y) => (if item.headings.at(x).numeric { right } else { left }) + if y == 0 { bottom } else { top },
     inset: (x: 3.5pt, y: 3.8pt),
@@ -101,19 +100,21 @@
   note(item.note)
 })
 
-#sans(7.5pt, blue, tracking: 0.8pt, strong(upper[Energy community study]))
-#block(above: 9pt, below: 10pt, sans(21pt, strong(breakable(report.title, 30))))
+#text(7.5pt, blue, tracking: 0.8pt, strong(upper[Energy community study]))
+#block(above: 9pt, below: 10pt, text(21pt, strong(breakable(report.title, 30))))
 #text(muted, report.subtitle)
 
 #for section in report.sections {
   heading(section.title)
-  for item in section.blocks {
-    (text: paragraph, tiles: tiles, figure: panels, table: rows).at(item.kind)(item)
+  for (place, item) in section.blocks.enumerate() {
+    let body = (text: paragraph, tiles: tiles, figure: panels, table: rows).at(item.kind)(item)
+    let introduces = place == 0 and item.kind == "text" and section.blocks.len() > 1
+    if introduces { block(sticky: true, body) } else { body }
   }
 }
 
 = The SQL behind each table
-Each query runs as it stands with `ecgames sql`. Shares come as fractions of 1.
+#block(sticky: true)[Each query runs as it stands with `ecgames sql`. Shares come as fractions of 1.]
 #show raw: set text(6pt)
 #for query in report.queries {
   caption("Table", query)

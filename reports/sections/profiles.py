@@ -1,0 +1,66 @@
+"""The average day of a few scenarios, laid over each other."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from reports import style
+from reports.content import Draft, Figure
+from reports.plots import Plot, hour_ticks, legend
+from reports.queries import Asker, Result
+from reports.study import Scenario, Study, config_of, grouped
+
+_PENS = (*style.SERIES, style.GUIDE)
+_MOST_ROWS = 2
+
+
+def average_day(asker: Asker, scenario: Scenario) -> Result:
+    return asker.ask(
+        """
+        select (60 * hour(local_time) + minute(local_time)) // $step * $step / 60 as hour,
+            sum(grid_kwh) / sum(duration_h) as kw, sum(baseline_grid_kwh) / sum(duration_h) as baseline_kw,
+            mean(soc_kwh) as soc_kwh
+        from loads where scenario_id = $id group by all order by hour""",
+        step=config_of(asker, scenario)["step_minutes"],
+        id=scenario.id,
+    )
+
+
+def _figure(study: Study, split: Sequence[int], days: dict[int, Result]) -> Figure:
+    rows = grouped(study.compared, lambda one: tuple(one.choice[place] for place in split))
+    titles = {"kw": ("Net load", "kW")}
+    if any(day.floats("soc_kwh").any() for day in days.values()):
+        titles["soc_kwh"] = ("Energy in the batteries", "kWh")
+    panels = []
+    for row in rows:
+        for name, (title, unit) in titles.items():
+            where = f", {study.settings(row[0], split)}" * bool(split)
+            plot = Plot(title + where, unit, x_ticks=hour_ticks())
+            for scenario, pen in zip(row, _PENS, strict=False):
+                day = days[scenario.number]
+                edges_h = np.append(day.floats("hour"), 24)
+                if name == "kw":
+                    plot.steps(edges_h, day.floats(name), pen)
+                else:
+                    plot.line(edges_h[1:], day.floats(name), pen)
+            everyone = np.concatenate([[0], *(day.floats(name) for day in days.values())])
+            plot.axes.update_datalim([(0, everyone.min()), (24, everyone.max())])  # one scale for all rows
+            panels.append(plot.panel())
+    others = [place for place in study.varied if place not in split]
+    keys = [legend(study.settings(one, others), pen) for one, pen in zip(rows[0], _PENS, strict=False)]
+    note = "Means over the days, so the peaks of single days do not show. Lines that agree hide each other."
+    return Figure("The average day in each scenario", panels, keys, note)
+
+
+def figures(asker: Asker, study: Study) -> Draft:
+    """Only if the scenarios are few, and all have every day of one period."""
+    if study.has_seeds or study.compared_in != "results" or study.about["periods"] > 1:
+        return []
+    split, count = [], len(study.compared)
+    if count > len(_PENS):
+        split = [place for place in study.varied if len(study.keys[place].values) == _MOST_ROWS][:1]
+    if not 1 < count <= len(_PENS) * (_MOST_ROWS if split else 1):
+        return []
+    days = {one.number: average_day(asker, one) for one in study.compared}
+    return [partial(_figure, study, split, days)] * all(day.rows for day in days.values())
