@@ -129,7 +129,7 @@ def _extremes(study: Study, with_cost: bool) -> list[str]:
     if study.about["periods"] > 1:
         return ["They cover different periods, so their totals are not compared."]
 
-    variants = study.candidates
+    variants = study.foreseeing
     start = "The" if len(variants) == len(study.variants) else "With a perfect forecast, the"
 
     def mean_of(name: str) -> list[float]:
@@ -162,11 +162,14 @@ def _against_baseline(share: float) -> str:
 
 
 def range_of_savings(study: Study) -> str:
-    shares = [one.common["saving_share"] for one in study.compared]
+    """Within the game of the scenario that is shown in detail."""
+    game = study.featured.game
+    shares = [one.common["saving_share"] for one in study.compared if one.game == game]
     if len(shares) < 2 or None in shares:
         return ""
     low, high = min(shares), max(shares)
-    start = f"Across {len(shares):,} scenarios, the community's cost"
+    whose = f" of the {game} game" * study.has_several_games
+    start = f"Across {len(shares):,} scenarios{whose}, the community's cost"
     if words.percent(low) == words.percent(high):
         level = max(-low, high) < 5e-5
         return f"{start} is {'level with' if level else _against_baseline(high)} its baseline in each."
@@ -182,12 +185,13 @@ def why_featured(study: Study) -> str:
         return "which has the most days with results"
     if len(study.variants) == 1:
         return "the middle seed"
-    is_narrowed = len(study.candidates) < len(study.variants)
+    is_narrowed = len(study.foreseeing) < len(study.variants)
     if len(study.leading) == len(study.candidates):
         if study.has_seeds:
             return "a middle seed" + " with a perfect forecast" * is_narrowed
         return "which has a perfect forecast" * is_narrowed
     verb = "save the largest share" if pooled_share(study.leading[0]) > 0 else "lose the smallest share"
+    verb += f" in the {study.featured.game} game" * study.has_several_games
     verb += " among those with a perfect forecast" * is_narrowed
     if study.has_seeds:
         return f"the middle seed of {'the ' * (len(study.leading) == 1)}settings that {verb}"

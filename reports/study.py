@@ -130,7 +130,7 @@ class Study:
         return [place for place, key in enumerate(self.keys) if key.key.partition(".")[0] == "forecast"]
 
     @cached_property
-    def candidates(self) -> list[list[Scenario]]:
+    def foreseeing(self) -> list[list[Scenario]]:
         """The variants with a perfect forecast, or all if none has: a wrong one is cheaper only by luck."""
 
         def forecast(one: Scenario) -> tuple[int, ...]:
@@ -140,6 +140,11 @@ class Study:
             forecast(one) for one in self.compared if one.own["demand_error_kwh"] or one.own["pv_error_kwh"]
         }
         return [variant for variant in self.variants if forecast(variant[0]) not in wrong] or self.variants
+
+    @cached_property
+    def candidates(self) -> list[list[Scenario]]:
+        """Of those, the first game's: savings against different baselines cannot be ranked."""
+        return [variant for variant in self.foreseeing if variant[0].game == self.foreseeing[0][0].game]
 
     @cached_property
     def leading(self) -> list[list[Scenario]]:

@@ -19,10 +19,11 @@ from reports.tables import Shown, table, unit_name
 _MOST_VALUES = 30
 MOST_DRAWN_KEYS = 8
 _SAVING = Shown("saving_share", "Saving", "%")
+_PEAK = Shown("peak_kw", "Peak import", "kW")
 _KPIS = (
     _SAVING,
     Shown("cost", "Cost", "money"),
-    Shown("peak_kw", "Peak import", "kW"),
+    _PEAK,
     Shown("mean_daily_par", "Mean daily PAR", "1"),
     Shown("self_consumption", "Self-consumption", "%"),
     Shown("self_sufficiency", "Self-sufficiency", "%"),
@@ -198,13 +199,21 @@ def _variant_bars(study: Study) -> tuple[Panel, str]:
     names = [", ".join(study.keys[p].labels[one.choice[p]] for p in study.varied_but_seed) for one in firsts]
     if any(study.keys[place].is_numeric for place in study.varied_but_seed) or not rows_fit(names, 2):
         names = [f"scenario {one.number}{' and its seeds' * study.has_seeds}" for one in firsts]
-    plot = Plot("Saving against the baseline", "%")
-    plot.named_bars(names, [100 * pooled_share(one) for one in study.variants], [style.BLUE] * len(names))
+    if study.has_several_games:
+        plot = Plot("Peak import", "kW")
+        values = [float(np.mean([one.common["peak_kw"] for one in variant])) for variant in study.variants]
+    else:
+        plot = Plot("Saving against the baseline", "%")
+        values = [100 * pooled_share(variant) for variant in study.variants]
+    plot.named_bars(names, values, [style.BLUE] * len(names))
     return plot.panel(), "Each bar is over all seeds." * study.has_seeds
 
 
 def saving_panel(study: Study) -> tuple[Panel, str]:
-    """For the opening: the saving against the key that moves it most, and a note on how to read it."""
+    """For the opening: the saving against the key that moves it most, and a note on how to read it.
+
+    Different games' savings do not compare, so theirs is the peak.
+    """
 
     def reach(place: int) -> float:
         points = grouped(study.compared, lambda one: one.choice[place])
@@ -213,7 +222,12 @@ def saving_panel(study: Study) -> tuple[Panel, str]:
     against = _Against(study, max(study.varied_but_seed, key=reach), columns=2, separate=False)
     if not against.is_scale and len(study.variants) <= 10:
         return _variant_bars(study)
-    return against.panel(_SAVING, "Saving against the baseline"), against.note()
+    panel = (
+        against.panel(_PEAK)
+        if study.has_several_games
+        else against.panel(_SAVING, "Saving against the baseline")
+    )
+    return panel, against.note()
 
 
 def against_key(
@@ -290,6 +304,8 @@ def section(asker: Asker, study: Study) -> Draft:
         draft += [Text(f"{one.baseline}.", "note", f"Baseline of {one.game}:") for one, *_ in games]
     if len(study.compared) < 2:
         return draft
+    if study.has_several_games:
+        draft.append(Text("Cost and saving compare only within one game.", "warning", "Different games."))
     if study.comparison_note:
         draft.append(Text(study.comparison_note, "warning"))
     for count, place in enumerate(study.varied_but_seed):
