@@ -1,9 +1,9 @@
 """Connect to the community's PV and battery today, or not (Garrido Lucero 2018)."""
 
-from typing import ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ecgames.columns import Column
 from ecgames.community import Community
@@ -19,6 +19,12 @@ class Ticket(Section):
     per_day: Number = Field(0.0, ge=0, description="The plant's fixed cost for one day")
     per_kwp_day: Number = Field(0.0, ge=0, description="Its further cost for one day, per kWp of shared PV")
     subsidy: Number = Field(0.0, ge=0, le=1, description="The share of that cost which the operator pays")
+
+
+def _as_ticket(value: Any) -> Any:
+    if value is None:
+        return {}
+    return {"per_day": value} if type(value) in (int, float) else value
 
 
 class Settings(GameSettings):
@@ -39,7 +45,7 @@ class Settings(GameSettings):
         "learned", description="Whether members learn their choice by the logit rule, or all connect"
     )
     rationality: Number = Field(
-        1.0, ge=0, description="Weight of the scores, in cents per hour, in the logit rule; 0 is a coin toss"
+        1.0, ge=0, description="The logit rule's weight on scores in cents per interval; 0 is a coin toss"
     )
     rounds: Whole = Field(100, ge=1, le=10_000_000, description="Rounds of learning before each day's choice")
     slope_per_kw2h: Number | None = Field(
@@ -53,8 +59,11 @@ class Settings(GameSettings):
         description="The connected members' price at no load (delta); calibrated if left out together with "
         "slope_per_kw2h",
     )
-    ticket: Ticket = Field(Ticket(), description="The daily charge for connecting")
+    ticket: Annotated[Ticket, BeforeValidator(_as_ticket, json_schema_input_type=Ticket | float | None)] = (
+        Field(Ticket(), description="The daily charge that those who connect split; a number is its per_day")
+    )
 
+    model_version: ClassVar[int] = 2
     baseline: ClassVar[str] = "nobody connects, and all pay the import tariff"
     columns: ClassVar[tuple[Column, ...]] = (
         Column("planned_connected", "interval", "1", "1 if the member connects that day", minimum=0),

@@ -12,7 +12,7 @@ from ecgames.games import passthrough
 from ecgames.games.base import Constants, Game, Memo, with_shared_row
 from ecgames.games.opt_in import oracle
 from ecgames.games.opt_in.learning import DailyGame, learn
-from ecgames.games.opt_in.prices import solar_peak_prices
+from ecgames.games.opt_in.prices import calibration_note, solar_peak_prices
 from ecgames.outcome import Decisions, Plan, Schedule, Settlement
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class OptIn(Game):
         slope, base = settings.slope_per_kw2h, settings.base_per_kwh
         self._slope_per_kw2h = constants["slope_per_kw2h"] if slope is None else slope
         self._base_per_kwh = constants["base_per_kwh"] if base is None else base
+        self._note = calibration_note(self._slope_per_kw2h, self._base_per_kwh) if base is None else ""
         ticket = settings.ticket
         sized_cost = ticket.per_kwp_day * community.shared_pv_kwp if ticket.per_kwp_day else 0.0
         self._plant_cost = ticket.per_day + sized_cost
@@ -65,14 +66,14 @@ class OptIn(Game):
         random = generator(self._community.seed, "opt_in", day.timeline.first_day)
         probability = np.ones(self._community.size)
         if settings.connect == "learned":
-            # The paper scores cents per slot, and its slot is an hour.
-            weight = settings.rationality * _CENTS / float(day.duration_h.sum())
+            weight = settings.rationality * _CENTS / len(day.duration_h)  # (15), in cents per interval
             probability = learn(game, settings.rounds, weight, random)
         connected = random.random(len(probability)) < probability
         return Plan(
             {"planned_connected": np.outer(np.append(connected, 0.0), np.ones(len(day.duration_h)))},
             nash_gap=max(float(game.switching_gains(connected).max()), 0.0),
             claims_equilibrium=settings.connect == "learned",
+            note=self._note,
             member={"connect_probability": with_shared_row(probability, np.nan)},
         )
 

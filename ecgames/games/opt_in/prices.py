@@ -27,14 +27,17 @@ def calibrated_price(load_kw: Floats, import_per_kwh: Floats) -> tuple[float, fl
             f"game: prices cannot be calibrated on a load that is always {low_kw:g} kW; {_REMEDY}"
         )
     slope = (peak - off_peak) / (high_kw - low_kw)
-    base = off_peak - slope * low_kw
-    if base < -1e-12 and off_peak >= 0:
-        raise InputError(
-            f"game: the line from {off_peak:g} per kWh at {low_kw:.4g} kW to {peak:g} at {high_kw:.4g} kW "
-            f"starts at {base:.3g}, so it would pay connected members to import; {_REMEDY} "
-            f"({peak / high_kw:.3g} and 0 keep the peak price)"
-        )
-    return slope, base
+    return slope, off_peak - slope * low_kw
+
+
+def calibration_note(slope_per_kw2h: float, base_per_kwh: float) -> str:
+    """A warning if the calibrated line starts below 0, as it does where the total demand varies little."""
+    if base_per_kwh > -1e-12 or not slope_per_kw2h:
+        return ""
+    return (
+        f"the calibrated price is negative while connected members import less than "
+        f"{-base_per_kwh / slope_per_kw2h:.4g} kW; to avoid that, {_REMEDY}"
+    )
 
 
 def solar_peak_prices(import_per_kwh: Floats, pv_kwh: Floats, duration_h: Floats) -> Floats:

@@ -73,10 +73,13 @@ def test_learning_ends_at_the_enumerated_logit_equilibrium():
     assert result.member["connect_probability"][:3, 0] == approx(expected, abs=0.01)
 
 
-def test_the_first_round_scores_only_the_option_taken_in_cents_per_hour():
+@pytest.mark.parametrize("step_h", [0.25, 1, 2])
+def test_the_first_round_scores_only_the_option_taken_in_cents_per_interval(step_h):
     # Out costs 2 cents an hour and in 1.01; the other score is still 0.
-    found = play(study(rounds=1), flat([0.1], 0, days=20)).member["connect_probability"][0]
-    assert np.unique(found) == approx([1 / (1 + np.exp(1.01)), 1 / (1 + np.exp(-2))])
+    demand = np.full(int(20 * 24 / step_h), 0.1 * step_h)
+    result = play(study(rounds=1), inputs_of([demand], 0 * demand, step_minutes=int(60 * step_h)))
+    found = result.member["connect_probability"][0]
+    assert np.unique(found) == approx(1 / (1 + np.exp([1.01 * step_h, -2 * step_h])))
 
 
 def test_choices_are_drawn_with_the_stored_probability():
@@ -142,10 +145,21 @@ def test_calibration_skips_gaps_and_takes_a_flat_tariff_as_it_is():
     assert calibrated_price(np.zeros(3), np.full(3, 0.2)) == (0, 0.2)
 
 
-@pytest.mark.parametrize(
-    ("load_kw", "reason"),
-    [([np.nan] * 2, "no readings"), ([3, 3], "always 3 kW"), ([9, 10], "pay connected")],
-)
+def test_a_calibrated_line_that_starts_below_zero_is_used_and_noted():
+    # From 0.1 at 9 kW to 0.3 at 10 kW: 0.2 x load - 1.7. The sun leaves 8 kW, and 9 kW for one hour.
+    tariff = {"default": 0.1, "15:00-20:00": 0.3}
+    game = study(tariff=tariff, connect="everyone", slope_per_kw2h=None, base_per_kwh=None)
+    result = play(game, inputs_of([9 + (HOUR == 7)], np.ones(24)))
+    assert result.bill[0] == approx([23 * 8 * -0.1 + 9 * 0.1])
+    assert "negative while connected members import less than 8.5 kW" in result.notes[0]
+
+
+@pytest.mark.parametrize(("ticket", "bill"), [(3, 1.5), (0, 0), (None, 0)])
+def test_a_ticket_can_be_one_number(ticket, bill):
+    assert play(study(connect="everyone", ticket=ticket), flat([1, 3], 4)).bill[:2, 0] == approx([bill] * 2)
+
+
+@pytest.mark.parametrize(("load_kw", "reason"), [([np.nan] * 2, "no readings"), ([3, 3], "always 3 kW")])
 def test_a_price_line_that_makes_no_sense_is_refused(load_kw, reason):
     with pytest.raises(InputError, match=f"{reason}.*slope_per_kw2h"):
         calibrated_price(np.array(load_kw, dtype=float), np.array([0.1, 0.3]))
@@ -162,13 +176,14 @@ def test_the_plan_uses_the_forecast_and_the_allocation_what_happens():
 
 
 @pytest.mark.parametrize("allocation", ALLOCATIONS)
-def test_the_step_changes_neither_choices_nor_bills(allocation):
+def test_the_step_changes_neither_choices_nor_bills_at_the_same_rationality_per_hour(allocation):
     demand = np.random.default_rng(1).uniform(0.1, 1, (5, 48))
     sun = np.tile(np.maximum(0, 3 - abs(HOUR - 12) / 2), 2)
     results = [
         play(
             study(allocation=allocation, peak_hours="solar", tariff={"default": 0.1, "15:00-20:00": 0.3}),
             inputs_of(np.repeat(demand, k, axis=1) / k, np.repeat(sun, k) / k, step_minutes=60 // k),
+            {"game.rationality": k},
         )
         for k in (1, 2, 4)
     ]
