@@ -72,7 +72,7 @@ class Settings(GameSettings):
         1_000_000, ge=1, le=1_000_000_000, description="The distributed solver's limit for one day"
     )
 
-    baseline: ClassVar[str] = "the battery is not used"
+    baseline: ClassVar[str] = "neither the battery nor the shared PV is used"
     columns: ClassVar[tuple[Column, ...]] = (
         Column("planned_draw_kwh", "interval", "kWh", "Planned draw from the shared battery", minimum=0),
         Column("planned_curtailed_kwh", "interval", "kWh", "Planned curtailment of shared PV", minimum=0),

@@ -1,5 +1,6 @@
 """Algorithm 1, preconditioned forward-backward, with the others' sum restored to the members' step."""
 
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ecgames.convex.form import Cost
 from ecgames.convex.solver import Solver
 from ecgames.games.shared_battery.costs import Rates
 from ecgames.games.shared_battery.direct import Draws, problem_of
-from ecgames.games.shared_battery.limits import Limits
+from ecgames.games.shared_battery.limits import NOISE_KWH, Limits
 
 TRACE_EVERY = 100  # iterations
 _SETTLED_KWH = 1e-8
@@ -21,10 +22,7 @@ class Run(NamedTuple):
     draw_kwh: Floats
     iterations: int
     residuals_kwh: Floats
-
-    @property
-    def settled(self) -> bool:
-        return bool(self.residuals_kwh[-1] <= _SETTLED_KWH)
+    settled: bool
 
 
 @compiled
@@ -84,6 +82,13 @@ def _iterate(
     return residual
 
 
+def _has_settled(residuals_kwh: list[float]) -> bool:
+    """A dead meter's readings can leave a limit missed by a mere trace, whose price then creeps for ever."""
+    if len(residuals_kwh) > 1 and isclose(*residuals_kwh[-2:], rel_tol=1e-4):
+        return residuals_kwh[-1] <= NOISE_KWH
+    return bool(residuals_kwh) and residuals_kwh[-1] <= _SETTLED_KWH
+
+
 def forward_backward(limits: Limits, rates: Rates, max_iterations: int) -> Run:
     """From no draws and no prices, until neither moves. The limits must admit a plan."""
     members, steps = limits.demand_kwh.shape
@@ -110,17 +115,17 @@ def forward_backward(limits: Limits, rates: Rates, max_iterations: int) -> Run:
     )
     draw_kwh, prices, done = np.zeros((members, steps)), np.zeros((2, steps)), 0
     residuals_kwh: list[float] = []
-    while done < max_iterations and not (residuals_kwh and residuals_kwh[-1] <= _SETTLED_KWH):
+    while done < max_iterations and not _has_settled(residuals_kwh):
         count = min(TRACE_EVERY, max_iterations - done)
         residuals_kwh.append(_iterate(draw_kwh, *data, prices, member_step, price_steps, count))
         done += count
-    return Run(draw_kwh, done, np.array(residuals_kwh))
+    return Run(draw_kwh, done, np.array(residuals_kwh), _has_settled(residuals_kwh))
 
 
 def equilibrium(
     solver: Solver, limits: Limits, rates: Rates, direct: Draws, max_iterations: int
-) -> tuple[Draws, Run, bool]:
-    """The algorithm's plan, its run, and whether it reached the direct solver's equilibrium.
+) -> tuple[Draws, Run, str]:
+    """The algorithm's plan, its run, and a note if it fell short of the direct solver's equilibrium.
 
     Prices cannot settle on limits that no plan meets, so the algorithm runs on the limits and curtailment
     that `direct` had to accept. It sees nothing else of that plan.
@@ -136,5 +141,9 @@ def equilibrium(
     values = {"draw": draw_kwh, "total": total_kwh, "spent": limits.spent_kwh(total_kwh)}
     gap = float(solver.nash_gap(problem, values).max())
     cost, direct_cost = (rates.bills(limits.demand_kwh, kwh).sum() for kwh in (draw_kwh, direct.draw_kwh))
-    agrees = run.settled and abs(cost - direct_cost) <= _AGREES * max(abs(direct_cost), 1)
-    return Draws(draw_kwh, direct.curtailed_kwh, gap), run, bool(agrees)
+    note = ""
+    if not run.settled:
+        note = "the distributed solver did not settle; raise game.max_iterations"
+    elif abs(cost - direct_cost) > _AGREES * max(abs(direct_cost), 1):
+        note = f"the distributed plan costs {cost:.6g} and the direct solver's {direct_cost:.6g}"
+    return Draws(draw_kwh, direct.curtailed_kwh, gap), run, note

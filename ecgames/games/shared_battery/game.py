@@ -61,9 +61,9 @@ class SharedBattery(Game):
             draws = direct.equilibrium(solver, limits, rates)
         elif settings.control == "individual":
             draws = direct.individual(solver, limits, rates)
-        claims, residuals, daily = settings.control == "game", None, dict[str, float]()
+        shortfall, residuals, daily = "", None, dict[str, float]()
         if settings.is_distributed:
-            draws, run, claims = distributed.equilibrium(
+            draws, run, shortfall = distributed.equilibrium(
                 solver, limits, rates, draws, settings.max_iterations
             )
             residuals, daily["iterations"] = run.residuals_kwh, run.iterations
@@ -83,9 +83,9 @@ class SharedBattery(Game):
                 "planned_curtailed_kwh": with_shared_row(np.zeros_like(draws.draw_kwh), curtailed_kwh),
             },
             nash_gap=draws.nash_gap,
-            claims_equilibrium=claims,
+            claims_equilibrium=settings.control == "game" and not shortfall,
             relaxed=bool(note),
-            note=note,
+            note="; ".join(filter(None, (note, shortfall))),
             residuals=residuals,
             daily=daily,
         )

@@ -174,6 +174,15 @@ def test_a_run_that_is_cut_short_keeps_the_limits_and_claims_nothing():
     assert result.status == ["approximate"]
     assert result.daily["iterations"] == [7]
     assert result.daily["nash_gap"][0] >= gains(result).max() - 1e-7
+    assert "raise game.max_iterations" in result.notes[0]
+
+
+def test_the_distributed_solver_settles_beside_a_dead_meter():
+    # While the meter lives, 0.6 u = 0.3 + 0.2 x 2. The other hours cost nothing.
+    inputs = inputs_of([np.where(HOUR < 12, 1e-7, 2)], 0 * HOUR)
+    result = play(study(solver="distributed", max_iterations=5000), inputs)
+    assert result.status == ["equilibrium"]
+    assert result.bill[0] == approx([12 * (1 - 0.7**2 / 1.2)], abs=1e-5)
 
 
 def random_day(seed):
