@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -131,7 +131,7 @@ class Study:
 
     @cached_property
     def foreseeing(self) -> list[list[Scenario]]:
-        """The variants with a perfect forecast, or all if none has: a wrong one is cheaper only by luck."""
+        """The variants with a perfect forecast, or all if none has one. Nobody chooses a wrong one."""
 
         def forecast(one: Scenario) -> tuple[int, ...]:
             return tuple(one.choice[place] for place in self.forecast_places)
@@ -206,6 +206,12 @@ class Study:
         if left_out := len(self.scenarios) - len(self.compared):
             text += f" That leaves out {words.counted(left_out, 'scenario')} with too few days."
         return text
+
+    def with_figures(self, figures: dict[int, Row]) -> "Study":
+        """The study compared on other figures, given by scenario number. The rest are left out."""
+        return replace(
+            self, scenarios=[replace(one, common=figures.get(one.number, {})) for one in self.scenarios]
+        )
 
     def variant_of(self, scenario: Scenario) -> tuple[int, ...]:
         return tuple(scenario.choice[place] for place in self.varied_but_seed)

@@ -159,7 +159,7 @@ def section(asker: Asker, study: Study, statuses: Result, shares: Result) -> Dra
         Text(f"{ranking.range_of_savings(study)} {_headline(study)}".strip(), "lead"),
         _tiles(study),
     ]
-    draft += [*warnings, partial(_overview, study, profiles.average_day(asker, one))]
+    draft += [*warnings, partial(_overview, study, profiles.average_days(asker, [one])[one.number])]
     short_period = (
         "So short a period is no guide to a year, and the energy that any battery starts or ends with is not "
         "priced."

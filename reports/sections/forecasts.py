@@ -6,11 +6,13 @@ from reports import style, words
 from reports.content import Cell, Draft, Figure, Text
 from reports.plots import Plot, day_ticks
 from reports.queries import Asker, Result
+from reports.sections import sweep
 from reports.study import MOST_LISTED, Scenario, Study
 from reports.tables import Shown, table
 from reports.words import NOTICEABLE
 
 _WORST = 20
+_EXTRA_PAR = Shown("extra_par", "Extra daily PAR", "1")
 
 
 def _figure(study: Study, scenario: Scenario, days: Result) -> Figure:
@@ -25,6 +27,25 @@ def _figure(study: Study, scenario: Scenario, days: Result) -> Figure:
         plot.bars(x, days.floats(name), style.BLUE, 0.8 if len(x) < 100 else 1)
         panels.append(plot.panel())
     return Figure(f"Against a perfect forecast{study.of(scenario)}", panels)
+
+
+def _against_errors(study: Study, found: Result) -> Draft:
+    """For a key that takes the forecast through several errors. The perfect twins stand at zero."""
+    if found.rows[0]["scenarios"] > len(found.rows):
+        return []
+    figures = {}
+    for row in found.rows:
+        size = abs(study.scenario(row["twin"]).common["cost"])
+        figures[row["scenario"]] = row | {
+            "extra_share": row["extra_cost"] / size if size >= NOTICEABLE else None
+        }
+        figures[row["twin"]] = {"extra_share": 0, "extra_par": 0}
+    kpis = [Shown("extra_share", "Extra cost, over the twin's cost", "%"), _EXTRA_PAR]
+    return [
+        partial(sweep.against_key, study.with_figures(figures), place, kpis, "What errors add,")
+        for place in study.forecast_places
+        if len(study.keys[place].values) > 2
+    ]
 
 
 def _without_twins(asker: Asker, study: Study) -> Draft:
@@ -108,7 +129,7 @@ def section(asker: Asker, study: Study) -> Draft:
         Shown("pv_error_kwh", "PV error", "kWh"),
         Shown("extra_cost", "Extra cost", "money"),
         Shown("extra_peak_kw", "Extra peak", "kW"),
-        Shown("extra_par", "Extra daily PAR", "1"),
+        _EXTRA_PAR,
     ]
     note = (
         "Each row is set against the scenario that differs only in having a perfect forecast, on the same "
@@ -130,6 +151,7 @@ def section(asker: Asker, study: Study) -> Draft:
     )
     return [
         Text(f"{_cost_sentence(study, found)} {_par_sentence(found)}".strip()),
+        *_against_errors(study, found),
         table("The cost of forecast error", found, columns, study.currency, note),
         *[partial(_figure, study, drawn, days)] * (len(days.rows) > 1),
     ]

@@ -1,7 +1,7 @@
 """The games' own figures. Each appears where its columns hold values, whichever game filled them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from ecgames.columns import Column, Level
@@ -25,6 +25,8 @@ _SWEPT_FIGURES = (
     ("participant_cost", Shown("mean_par_cut", "PAR cut", "%"), ""),
     ("participant_cost", Shown("their_saving", "Saving of those who take part", "%"), _THEIR_SAVING),
     ("optimal_cost", Shown("inefficiency", "Inefficiency", "%"), _INEFFICIENCY),
+    ("par_plus", Shown("par_plus", "Mean PAR+, of withdrawals", "1"), "mean(d.par_plus)"),
+    ("par_minus", Shown("par_minus", "Mean PAR\N{MINUS SIGN}, of injections", "1"), "mean(d.par_minus)"),
     ("connected_share", Shown("connected", "Members connected", "%"), "mean(d.connected_share)"),
     ("connected_share", Shown("daily_peak_kw", "Mean daily peak of all", "kW"), "mean(d.peak_kw)"),
     (
@@ -135,19 +137,18 @@ def _against_keys(topics: _Topics) -> Draft:
         return []
     figures = (f"{sql} as {one.name}" if sql else over_days([one.name]) for one, sql in held.items())
     rows = topics.asker.ask(f"""
-        select scenario_id, {", ".join(figures)}
+        select position + 1 as scenario, {", ".join(figures)}
         from scenarios join daily_kpis as d using (scenario_id)
-        where study = $study and cost is not null group by scenario_id""").rows
-    own = {row.pop("scenario_id"): row for row in rows}
+        where study = $study and cost is not null group by position""").rows
+    own = {row["scenario"]: row for row in rows}
 
     def moves(name: str) -> bool:
-        values = [value for one in study.compared if (value := own[one.id][name]) is not None]
+        values = [value for one in study.compared if (value := own[one.number][name]) is not None]
         return bool(values) and max(values) - min(values) >= _VISIBLE
 
     if not (kpis := [one for one in held if moves(one.name)]):
         return []
-    scenarios = [replace(one, common=own[one.id]) if one.common else one for one in study.scenarios]
-    drawn = replace(study, scenarios=scenarios)
+    drawn = study.with_figures({one.number: own[one.number] for one in study.compared})
     note = "Each scenario is taken over its own days with results." * (study.compared_in != "results")
     return [
         partial(sweep.against_key, drawn, place, kpis, "The game's figures", note)

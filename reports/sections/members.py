@@ -64,7 +64,13 @@ def who_loses(study: Study, shares: Result) -> str:
     rest = words.counted(len(others), f"other{listed} scenario").removeprefix("1 ")
     if not count:
         return f"{text} In the {rest}, nobody would."
-    return f"{text} In {f'{count:,} of ' * (count < len(others))}the {rest}, at least one member would."
+    if count == len(others):
+        return f"{text} In {'each of ' * (count > 1)}the {rest}, at least one member would."
+    spared = [str(row["scenario"]) for row in others if not row["losers"]]
+    return (
+        f"{text} In {count:,} of the {rest}, at least one member would. Nobody would in "
+        f"scenario{'s' * (len(spared) > 1)} {words.listed(spared)}."
+    )
 
 
 def _figure(study: Study, bills: Result) -> Figure:

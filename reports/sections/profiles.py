@@ -9,22 +9,29 @@ from reports import style
 from reports.content import Draft, Figure
 from reports.plots import Plot, hour_ticks, legend
 from reports.queries import Asker, Result
-from reports.study import Scenario, Study, config_of, grouped
+from reports.study import Scenario, Study, grouped
 
 _PENS = (*style.SERIES, style.GUIDE)
 _MOST_ROWS = 2
 
 
-def average_day(asker: Asker, scenario: Scenario) -> Result:
-    return asker.ask(
+def average_days(asker: Asker, scenarios: Sequence[Scenario]) -> dict[int, Result]:
+    """By scenario number. Without stored loads, each has no rows."""
+    found = asker.ask(
         """
-        select (60 * hour(local_time) + minute(local_time)) // $step * $step / 60 as hour,
+        select scenario, (60 * hour(local_time) + minute(local_time)) // step * step / 60 as hour,
             sum(grid_kwh) / sum(duration_h) as kw, sum(baseline_grid_kwh) / sum(duration_h) as baseline_kw,
             mean(soc_kwh) as soc_kwh
-        from loads where scenario_id = $id group by all order by hour""",
-        step=config_of(asker, scenario)["step_minutes"],
-        id=scenario.id,
+        from loads join (
+            select scenario_id, position + 1 as scenario, (config ->> 'step_minutes')::int as step
+            from scenarios) using (scenario_id)
+        where scenario_id in $ids group by all order by hour""",
+        ids=[one.id for one in scenarios],
     )
+    return {
+        one.number: Result([row for row in found.rows if row["scenario"] == one.number], found.sql)
+        for one in scenarios
+    }
 
 
 def _figure(study: Study, split: Sequence[int], days: dict[int, Result]) -> Figure:
@@ -62,5 +69,5 @@ def figures(asker: Asker, study: Study) -> Draft:
         split = [place for place in study.varied if len(study.keys[place].values) == _MOST_ROWS][:1]
     if not 1 < count <= len(_PENS) * (_MOST_ROWS if split else 1):
         return []
-    days = {one.number: average_day(asker, one) for one in study.compared}
+    days = average_days(asker, study.compared)
     return [partial(_figure, study, split, days)] * all(day.rows for day in days.values())

@@ -159,8 +159,8 @@ def _files(asker: Asker) -> Table:
         Shown("dataset", "Dataset"),
         Shown("name", "File"),
         Shown("format", "Format"),
-        Shown("size_bytes", "Bytes", "count"),
         Shown("sha256", "SHA-256 begins", cell=lambda row: Cell(row["sha256"][:12])),
+        Shown("size_bytes", "Bytes", "count"),
     ]
     count = found.rows[0]["files"] if found.rows else 0
     note = f"{_MOST_FILES} of {count:,} files, all of which are in datasets." * (count > _MOST_FILES)

@@ -1,24 +1,24 @@
 """Small warehouses, filled once."""
 
 import shutil
+from functools import cache
 
 import pytest
 
-from tests.support import CASES, store_study
+from tests.reports.reading import Read, varied
 from warehouse.connection import connect
 
 
 @pytest.fixture(scope="session")
 def case(tmp_path_factory):
     """case(kind) is a warehouse with that game's case in it. Do not change it."""
-    stored = {}
+    return cache(lambda kind: varied(kind, tmp_path_factory.mktemp(kind)))
 
-    def warehouse_of(kind):
-        if kind not in stored:
-            stored[kind] = store_study(CASES / kind / "study.yaml", tmp_path_factory.mktemp(kind)).warehouse
-        return stored[kind]
 
-    return warehouse_of
+@pytest.fixture(scope="session")
+def read(case):
+    """read(kind) is the report of that game's case."""
+    return cache(lambda kind: Read(case(kind), kind))
 
 
 @pytest.fixture

@@ -1,26 +1,50 @@
 """Ways to look into a report."""
 
 import json
+import tempfile
 from collections import defaultdict
 from functools import cache
+from pathlib import Path
 
 from reports.content import Table, Text, Tiles
+from reports.queries import Asker
 from reports.render import gather
+from reports.sections import answer, members, trust
+from reports.study import read_study
 from tests.support import CASES, store_study
-from warehouse.reading import query
+from warehouse.connection import FILE_NAME
+from warehouse.migrations import writing
+from warehouse.reading import reading, users_query
+
+
+def _words(draft):
+    return " ".join(f"{one.label} {one.text}" for one in draft if isinstance(one, Text))
+
+
+def opening(warehouse, name):
+    """The words of the answer, without the queries of the other sections."""
+    with reading(warehouse) as db:
+        asker = Asker(db, name)
+        study = read_study(asker)
+        return _words(answer.section(asker, study, trust.statuses(asker), members.shares(asker, study)))
+
+
+def assert_sql_gives_the_rows(warehouse, tables):
+    with users_query(warehouse) as db:
+        for table in tables:
+            assert len(db.sql(table.sql).pl()) == len(table.rows), table.title
 
 
 class Read:
     """A report's words and tables, without the time that drawing takes."""
 
-    def __init__(self, warehouse, name=None):
+    def __init__(self, warehouse, name):
         self.warehouse = warehouse
-        name = name or query("select study from scenarios", out=warehouse)["study"][0]
         self.study, self.drafts = gather(warehouse, name)
         self.blocks = [block for draft in self.drafts.values() for block in draft]
 
     def text(self, section="The answer"):
-        return " ".join(f"{one.label} {one.text}" for one in self.drafts[section] if isinstance(one, Text))
+        return _words(self.drafts[section])
 
     @property
     def tiles(self):
@@ -45,12 +69,21 @@ class Read:
 
 
 @cache
-def read_once(warehouse):
-    return Read(warehouse)
+def _empty_warehouse():
+    with tempfile.TemporaryDirectory() as folder:
+        with writing(Path(folder, FILE_NAME)):
+            pass
+        return Path(folder, FILE_NAME).read_bytes()
 
 
-def varied(kind, out, overrides):
-    return Read(store_study(CASES / kind / "study.yaml", out, overrides).warehouse)
+def stored(study, out, overrides=None):
+    """The warehouse of a study file. Copying an empty one is quicker than building it."""
+    (out / FILE_NAME).write_bytes(_empty_warehouse())
+    return store_study(study, out, overrides).warehouse
+
+
+def varied(kind, out, overrides=None):
+    return stored(CASES / kind / "study.yaml", out, overrides)
 
 
 def expected(kind):

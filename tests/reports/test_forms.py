@@ -13,9 +13,8 @@ from reports import forms
 from reports.content import Figure, Table, Text
 from reports.plots import Plot
 from reports.render import compose, render_study
-from tests.support import CASES, store_study
+from tests.reports.reading import assert_sql_gives_the_rows, varied
 from warehouse.files import file_stem
-from warehouse.reading import query
 
 NAME = "../it's <b>#panic()</b> $study ]*_@"
 MEMBER = "<script>window.ran=1</script>$\\bad{$"
@@ -34,7 +33,7 @@ QUIET = [
 def warehouse(tmp_path_factory):
     overrides = {"name": NAME, "currency": CURRENCY, "members.0.name": MEMBER}
     overrides |= {"sweep": {"game.linear_per_kwh": [0.1, 100, 3]}}
-    return store_study(CASES / "storage" / "study.yaml", tmp_path_factory.mktemp("odd"), overrides).warehouse
+    return varied("storage", tmp_path_factory.mktemp("odd"), overrides)
 
 
 @pytest.fixture(scope="module")
@@ -81,8 +80,9 @@ def test_both_forms_hold_all_the_content(files, report):
 
 
 def test_the_shown_sql_runs_whatever_the_study_is_called(warehouse, report):
-    for table in (block for block in report.blocks() if isinstance(block, Table)):
-        assert query(table.sql, out=warehouse).height == len(table.rows) > 0
+    tables = [block for block in report.blocks() if isinstance(block, Table)]
+    assert all(table.rows for table in tables)
+    assert_sql_gives_the_rows(warehouse, tables)
 
 
 def test_a_figure_keeps_text_as_text_under_any_settings():

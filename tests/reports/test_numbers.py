@@ -5,17 +5,18 @@ from datetime import date
 import numpy as np
 import pytest
 
+from reports.queries import Asker
 from reports.sections.period import by_day_and_time, duration_curve, seasons
-from tests.reports.reading import Read, expected, read_once, shown, total, varied
-from tests.support import store_study
-from warehouse.reading import query
+from reports.sections.profiles import average_days
+from tests.reports.reading import Read, assert_sql_gives_the_rows, expected, shown, stored, total, varied
+from warehouse.reading import query, reading
 
 KINDS = ("storage", "market", "opt_in", "shared_battery", "solar_sharing")
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_costs_are_those_of_the_case(case, kind):
-    report, scenarios = read_once(case(kind)), expected(kind)
+def test_costs_are_those_of_the_case(read, kind):
+    report, scenarios = read(kind), expected(kind)
     table = report.table("Scenarios")
     for heading, name in (("Cost EUR", "cost"), ("Baseline cost EUR", "baseline_cost")):
         if all(name in days[0]["daily_kpis"] for days in scenarios):
@@ -24,8 +25,8 @@ def test_costs_are_those_of_the_case(case, kind):
     assert report.tiles["Cost"].value == shown(total(scenarios[report.study.featured.number - 1], "cost"))
 
 
-def test_the_opening_names_the_cheapest_design_and_those_who_lose(case):
-    text, scenarios = read_once(case("market")).text(), expected("market")
+def test_the_opening_names_the_cheapest_design_and_those_who_lose(read):
+    text, scenarios = read("market").text(), expected("market")
     best = scenarios[3]  # pool and net; vcg shares the same cost in another way
     cost, baseline = total(best, "cost"), total(best, "baseline_cost")
     assert (
@@ -48,22 +49,29 @@ def test_the_opening_names_the_cheapest_design_and_those_who_lose(case):
     assert f"by up to {losses[losers[0]]:.2f} EUR: {', '.join(losers[:-1])} and {losers[-1]}." in text
 
 
-def test_inefficiency_is_a_ratio_of_sums(case):
+def test_inefficiency_is_a_ratio_of_sums(read):
     shares = [total(days, "cost") / total(days, "optimal_cost") - 1 for days in expected("market")]
-    found = read_once(case("market")).table("Cost against a central planner")["Inefficiency %"]
+    found = read("market").table("Cost against a central planner")["Inefficiency %"]
     assert max(shares) > 0.001
     assert [float(text) / 100 for text in found] == pytest.approx(shares, abs=5.1e-4)
 
 
-def test_forecast_error_is_priced_against_the_perfect_twin(case):
+def test_the_games_figures_are_drawn_from_every_scenario(read):
+    drawing = next(block for block in read("market").drafts["Inside the game"] if callable(block))
+    shares = [total(days, "cost") / total(days, "optimal_cost") - 1 for days in expected("market")]
+    assert [one.common["inefficiency"] for one in drawing.args[0].compared] == pytest.approx(shares, abs=1e-5)
+    assert drawing().panels[0].title == "Inefficiency"
+
+
+def test_forecast_error_is_priced_against_the_perfect_twin(read):
     perfect, *others = (total(days, "cost") for days in expected("storage"))
-    table = read_once(case("storage")).table("The cost of forecast error")
+    table = read("storage").table("The cost of forecast error")
     assert table["Against no."] == ["1"] * 3
     assert table["Extra cost EUR"] == [shown(cost - perfect) for cost in others]
 
 
-def test_the_shared_assets_are_no_member(case):
-    report = read_once(case("opt_in"))
+def test_the_shared_assets_are_no_member(read):
+    report = read("opt_in")
     assert report.table("Members' bills")["Member"] == [f"home{number}" for number in range(1, 7)]
     assert set(report.table("Who gains")["Members"]) == {"6"}
     own = report.table("All figures")
@@ -86,22 +94,26 @@ def test_tiles_by_hand(tmp_path):
         tariff: {import_per_kwh: 0.5, export_per_kwh: 0.25}
         game: {kind: market}
     """)
-    report = Read(store_study(tmp_path / "hand.yaml", tmp_path).warehouse)
+    report = Read(stored(tmp_path / "hand.yaml", tmp_path), "hand")
     # It imports 24 + 18 x 2 = 60 kWh of 72, and exports 6 x 2 = 12 kWh of 24.
     assert [tile.value for tile in report.tiles.values()] == ["27.00", "2.00", "50.0%", "16.7%"]
     assert "The members pay 27.00 EUR over 2 days, the same as in the baseline." in report.text()
     assert all(figure.panels for figure in report.figures())
+    with reading(report.warehouse) as db:
+        (day,) = average_days(Asker(db, "hand"), report.study.scenarios).values()
+    assert day.floats("kw") == pytest.approx([1.5] * 9 + [-0.5] * 6 + [1.5] * 9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_table_shows_sql_that_gives_its_rows(case, kind):
-    for table in read_once(case(kind)).tables:
-        assert query(table.sql, out=case(kind)).height == len(table.rows), table.title
+def test_each_table_shows_sql_that_gives_its_rows(read, kind):
+    assert_sql_gives_the_rows(read(kind).warehouse, read(kind).tables)
 
 
 def test_seeds_are_summarised_and_the_middle_one_is_shown(tmp_path):
     sweep = {"game.participation": [0.5, 1], "seed": {"range": 35}}
-    report = varied("storage", tmp_path, {"sweep": sweep, "members.0.pv.kwp": {"uniform": [0, 5]}})
+    report = Read(
+        varied("storage", tmp_path, {"sweep": sweep, "members.0.pv.kwp": {"uniform": [0, 5]}}), "storage"
+    )
     days = query("from daily_kpis join scenarios using (scenario_id) order by position, day", out=tmp_path)
     cost, baseline = (
         days[name].to_numpy().reshape(2, 35, 3).sum(axis=2) for name in ("cost", "baseline_cost")
@@ -115,19 +127,19 @@ def test_seeds_are_summarised_and_the_middle_one_is_shown(tmp_path):
     assert report.study.featured.number - 1 == 35 * best + np.argsort(-cost[best] / baseline[best])[17]
     assert report.table("The saving of those who take part")["Days"] == ["105", "105"]
     assert max(len(one.rows) for one in report.tables) < 20
-    assert all(query(one.sql, out=tmp_path).height == len(one.rows) for one in report.tables)
+    assert_sql_gives_the_rows(report.warehouse, report.tables)
     assert "How cost and peak vary with the seed" in [figure.title for figure in report.figures("Scenarios")]
 
 
 def test_a_large_sweep_is_summarised_by_key(tmp_path):
     sweep = {"members.*.battery": [{"capacity_kwh": kwh} for kwh in range(1, 10)]}
     sweep |= {"game.linear_per_kwh": [0.001 * 3**power for power in range(8)]}
-    report = varied("storage", tmp_path, {"sweep": sweep, "store": "kpis"})
+    report = Read(varied("storage", tmp_path, {"sweep": sweep, "store": "kpis"}), "storage")
     days = query("from daily_kpis join scenarios using (scenario_id) order by position, day", out=tmp_path)
     cost = days["cost"].to_numpy().reshape(9, 8, 3).sum(axis=2)
     assert report.table("Summary by battery")["Cost EUR"] == [shown(one) for one in np.median(cost, axis=1)]
     assert len(report.table("Scenarios")["No."]) == 20
-    assert all(query(one.sql, out=tmp_path).height == len(one.rows) for one in report.tables)
+    assert_sql_gives_the_rows(report.warehouse, report.tables)
     for section in ("Over time", "Members"):
         assert "Left out." in report.text(section)
         assert "store: kpis" in report.text(section)

@@ -8,31 +8,39 @@ from reports import words
 from reports.render import render_study
 from reports.sections import games
 from reports.swept import read_sweep
-from tests.reports.reading import Read, expected, read_once, shown, total, varied
+from tests.reports.reading import Read, assert_sql_gives_the_rows, expected, opening, shown, total, varied
 from warehouse.reading import query
 
 
-def test_different_circumstances_are_not_ranked_as_designs(case):
-    text = read_once(case("storage")).text()
+def test_different_circumstances_are_not_ranked_as_designs(read):
+    text = read("storage").text()
     assert "differ in forecast.demand and forecast.pv describe different circumstances" in text
     assert "all else equal" not in text
 
 
+def test_a_wrong_forecast_that_is_cheaper_is_not_featured(edited):
+    sql = "update stored.days set baseline_cost = 10, cost = if(batch_id in batches(1), 9, 8)"
+    text = opening(edited("storage", sql), "storage")
+    assert "is 10.0% to 20.0% below its baseline. In scenario 1 (" in text
+    assert "which has a perfect forecast, the members pay 27.00 EUR" in text
+    assert "24.00" not in text
+
+
 def test_a_price_within_the_game_is_not_a_design(tmp_path):
-    text = varied("opt_in", tmp_path, {"sweep": {"game.base_per_kwh": [0.01, 0.07]}}).text()
+    text = opening(varied("opt_in", tmp_path, {"sweep": {"game.base_per_kwh": [0.01, 0.07]}}), "opt_in")
     assert "differ in base_per_kwh describe different circumstances" in text
 
 
 def test_designs_are_compared_within_each_circumstance(tmp_path):
     sweep = {"game.design": ["no_pool", "pool"], "tariff.peak_per_kw": [0.1, 0.2], "game.billing": ["net"]}
-    text = varied("market", tmp_path, {"sweep": sweep}).text()
+    text = opening(varied("market", tmp_path, {"sweep": sweep}), "market")
     assert (
         "2 comparisons of design with all else equal. The cost is lowest with “design: pool” in each." in text
     )
 
 
 def test_totals_of_different_communities_are_not_ranked(tmp_path):
-    text = varied("opt_in", tmp_path, {"sweep": {"members.0.count": [1, 3]}}).text()
+    text = opening(varied("opt_in", tmp_path, {"sweep": {"members.0.count": [1, 3]}}), "opt_in")
     assert "They serve different demand" in text
     assert "The lowest cost" not in text
     assert "Reused data." in text
@@ -40,9 +48,13 @@ def test_totals_of_different_communities_are_not_ranked(tmp_path):
 
 def test_different_games_keep_their_baselines_and_are_not_ranked(tmp_path):
     rivals = [{"kind": "opt_in", "allocation": one} for one in ("equal", "one_time")]
-    report = varied("opt_in", tmp_path, {"sweep": {"game": [*rivals, {"kind": "shared_battery"}]}})
+    report = Read(
+        varied("opt_in", tmp_path, {"sweep": {"game": [*rivals, {"kind": "shared_battery"}]}}), "opt_in"
+    )
     assert "Different games." in report.text()
     assert "The lowest cost" not in report.text()
+    assert "Across 2 scenarios of the opt_in game" in report.text()
+    assert report.study.featured.game == "opt_in"
     assert "rivals are only “game: opt_in, equal” and “game: opt_in, one_time”." in report.text()
     assert "Baseline of shared_battery:" in report.text("Scenarios")
     assert report.table("Who connects")["No."] == ["1", "2"]
@@ -59,25 +71,28 @@ def test_a_failed_day_does_not_make_a_scenario_the_cheapest(edited):
         insert into stored.days (batch_id, day, status, note)
             values (batches(3)[-1], '2023-06-06', 'failed', 'no plan was found')""",
     )
-    report, first_days = Read(warehouse), [total(days[:1], "cost") for days in expected("market")]
+    report, first_days = Read(warehouse, "market"), [total(days[:1], "cost") for days in expected("market")]
     text = report.text()
     assert "Results are missing for 1 of the 12 days of all 6 scenarios: 1 failed." in text
     assert "compared on the 1 day for which all of them have results" in text
     assert f"lowest cost, {sorted(first_days)[2] - min(first_days):.2f} EUR below the next" in text
     assert report.table("Scenarios")["Days"] == ["2", "2", "1", "2", "2", "2"]
     assert report.table("Notes on single days")["Reason"] == ["no plan was found"]
-    assert all(query(one.sql, out=warehouse).height == len(one.rows) for one in report.tables)
+    assert_sql_gives_the_rows(report.warehouse, report.tables)
 
 
 def test_a_forecast_that_skips_a_day_is_compared_on_the_others(tmp_path):
-    report = varied(
-        "storage", tmp_path, {"sweep": {"forecast": [{"model": "perfect"}, {"model": "persistence"}]}}
+    report = Read(
+        varied(
+            "storage", tmp_path, {"sweep": {"forecast": [{"model": "perfect"}, {"model": "persistence"}]}}
+        ),
+        "storage",
     )
     assert "1 skipped" in report.text()
     table = report.table("The cost of forecast error")
     (extra_cost,) = query("select sum(extra_cost) from forecast_costs", out=tmp_path).row(0)
     assert (table["Days"], table["Extra cost EUR"]) == (["2"], [shown(extra_cost)])
-    assert all(query(one.sql, out=tmp_path).height == len(one.rows) for one in report.tables)
+    assert_sql_gives_the_rows(report.warehouse, report.tables)
 
 
 def test_a_run_in_progress_says_what_is_missing(edited):
@@ -88,7 +103,8 @@ def test_a_run_in_progress_says_what_is_missing(edited):
             update stored.runs set state = 'unfinished';
             delete from stored.days
             where batch_id in batches(1) or (batch_id in batches(2) and day > '2023-06-05')""",
-        )
+        ),
+        "storage",
     )
     assert "5 not solved yet" in report.text()
     assert "leaves out 2 scenarios with too few days" in report.text()
@@ -100,7 +116,7 @@ def test_a_run_in_progress_says_what_is_missing(edited):
 
 def test_scenarios_without_a_common_day_are_not_compared(edited):
     sql = "delete from stored.days where (batch_id in batches(1)) = (day = '2023-06-05')"
-    report = Read(edited("solar_sharing", sql))
+    report = Read(edited("solar_sharing", sql), "solar_sharing")
     assert "no day with results in common" in report.text()
     assert "Which does best" not in report.text()
     assert report.figures("The answer")
@@ -131,25 +147,25 @@ def test_an_unknown_study_is_refused(case):
     ],
 )
 def test_the_headline_follows_the_signs(edited, cost, baseline_cost, sentence):
-    report = Read(edited("storage", f"update stored.days set cost = {cost}, baseline_cost = {baseline_cost}"))
-    assert sentence in report.text()
+    warehouse = edited("storage", f"update stored.days set cost = {cost}, baseline_cost = {baseline_cost}")
+    assert sentence in opening(warehouse, "storage")
 
 
 def test_money_outside_the_bills_is_named_in_the_opening(tmp_path):
     ticket = {"per_day": 4, "subsidy": 0.25}
-    text = varied("opt_in", tmp_path, {"sweep": None, "game.ticket": ticket}).text()
+    text = opening(varied("opt_in", tmp_path, {"sweep": None, "game.ticket": ticket}), "opt_in")
     assert "The operator bears 3.00 EUR that is in no bill." in text  # a quarter of 4, on three days
     assert "It uses none of the PV" in text
 
 
-def test_plans_without_a_gap_are_not_called_equilibria(case):
-    assert "no plan here is shown to be an equilibrium" in read_once(case("storage")).text("Why to trust it")
-    assert "The largest Nash gap is" in read_once(case("market")).text("Why to trust it")
+def test_plans_without_a_gap_are_not_called_equilibria(read):
+    assert "no plan here is shown to be an equilibrium" in read("storage").text("Why to trust it")
+    assert "The largest Nash gap is" in read("market").text("Why to trust it")
 
 
 def test_convergence_is_drawn_for_any_game_that_stores_it(edited):
     sql = "update stored.days set iterations = day(day), residuals = [1, 1e-3, 0, 1e-9]"
-    report = Read(edited("opt_in", sql))
+    report = Read(edited("opt_in", sql), "opt_in")
     assert report.table("Iterations in a day")["Most iterations"] == ["7"] * 3
     figure = [block for block in report.drafts["Inside the game"] if callable(block)][-1]()
     assert [entry.label for entry in figure.legend] == [
@@ -168,7 +184,7 @@ def test_an_unknown_column_appears_by_its_meaning(edited, monkeypatch):
     )
     known = games.game_columns
     monkeypatch.setattr(games, "game_columns", lambda level: known(level) + [new] * (level == "daily"))
-    table = Read(warehouse).table("All figures")
+    table = Read(warehouse, "storage").table("All figures")
     row = table["Figure"].index(new.meaning)
     assert (table["Value"][row], table["Unit"][row]) == ("4.50", "EUR")
 
