@@ -106,6 +106,11 @@ def _pv_scale(pv: Pv, key: str, taps: Taps, names: Sequence[str], seed: int, rea
     return np.where(present, draw(pv.kwp, seed, "pv.kwp", names) / own_kwp, 0.0)
 
 
+def _is_one_homes(pv: Tap, pick: str, homes: list[Tap], readings: Readings) -> bool:
+    """A lone series named after a home is that home's, unless it was picked by name."""
+    return "/" not in pick and any(readings.series(home).name == readings.series(pv).name for home in homes)
+
+
 def _own_pv(group: Group, key: str, homes: list[Tap], readings: Readings) -> list[Tap | None]:
     """Each home's PV series: the one of its name, or the only one on offer."""
     assert group.pv is not None
@@ -113,7 +118,7 @@ def _own_pv(group: Group, key: str, homes: list[Tap], readings: Readings) -> lis
     same_dataset = group.pv.source == group.demand.partition("/")[0]
     if same_dataset:
         offered = [tap for tap in offered if readings.series(tap).role == "pv"]
-    elif len(offered) == 1:
+    elif len(offered) == 1 and not _is_one_homes(offered[0], group.pv.source, homes, readings):
         return [offered[0]] * len(homes)
     by_name = {readings.series(tap).name: tap for tap in offered}
     found = [by_name.get(readings.series(home).name) for home in homes]

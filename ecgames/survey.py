@@ -85,9 +85,11 @@ def _unrepaired_gaps(setting: Setting) -> list[str]:
                 f"{key}.typical_year: true to lay its year over the period"
             )
         else:
+            can_drop = policy != "drop" and tap in (*roster.demand, *roster.pv) and _is_a_homes(setting, tap)
             remedy = (
-                f"shorten `period`, or set {key}.gaps to `skip` (leave out those days) or `drop` (leave out "
-                "that home); `fail` refuses every gap, and `repair` mends those of up to 7 days"
+                f"shorten `period`, or set {key}.gaps to `skip` (leave out those days)"
+                + " or `drop` (leave out that home)" * can_drop
+                + "; `fail` refuses every gap, and `repair` mends those of up to 7 days"
             )
         shifted = f" (shifted by {tap.shift_weeks} weeks)" if tap.shift_weeks else ""
         problems.setdefault(
@@ -98,6 +100,21 @@ def _unrepaired_gaps(setting: Setting) -> list[str]:
     return _capped(list(problems.values()), "series with gaps")
 
 
+def _is_a_homes(setting: Setting, tap: Tap) -> bool:
+    series = setting.readings.series
+    return any(series(home).name == series(tap).name for home in setting.roster.demand)
+
+
+def _clone_count(setting: Setting) -> int:
+    """Members whose shift wraps round onto another's."""
+    readings, shifts = setting.readings, set()
+    for tap in setting.roster.demand:
+        is_typical = readings.inputs[tap.dataset].typical_year
+        length_days = 365 if is_typical else int(np.clip(readings.whole_days(tap).sum(), 1, 365))
+        shifts.add((tap.dataset, tap.position, 7 * tap.shift_weeks % length_days))
+    return len(setting.roster.demand) - len(shifts)
+
+
 def notices(setting: Setting) -> Iterator[tuple[str, str]]:
     """(kind, message) for all that the user might not expect."""
     study, roster = setting.study, setting.roster
@@ -106,13 +123,26 @@ def notices(setting: Setting) -> Iterator[tuple[str, str]]:
             "reused",
             f"{reused} of {len(roster.demand)} members reuse another's demand, shifted by whole weeks.",
         )
+    if reused and (clones := _clone_count(setting)):
+        yield (
+            "reused",
+            f"The data are so short that {clones} members copy another exactly, which raises the peak.",
+        )
+    for quantity in study.forecast_quantities():
+        if (error := study.forecast.of(quantity).error) > 1:
+            yield (
+                "forecast",
+                f"The {quantity} forecast is wrong by {error:.0%}. Errors are shares: 8% is 0.08.",
+            )
     if roster.dropped:
         yield "dropped", f"Left out for their gaps: {first_of(roster.dropped)}."
     if roster.without_pv:
         yield "no_pv", f"Without a PV series of their own, and so without PV: {first_of(roster.without_pv)}."
-    if setting.calibration != setting.period and (setting.sizes_shared_pv or study.game.needs_calibration):
-        span = f"{setting.calibration.first_day} to {setting.calibration.last_day}"
-        yield "calibration", f"Design constants come from {span}. Set `calibration` to choose other days."
+    span = setting.calibration
+    if span != setting.period and (setting.sizes_shared_pv or study.game.needs_calibration):
+        known = np.all([setting.readings.has_days(tap, span) for tap in roster.taps()], axis=0)
+        days = f"{describe_days(span, known)} ({known.sum()} day{'s' * int(known.sum() != 1)} with readings)"
+        yield "calibration", f"Design constants come from {days}. Set `calibration` to choose other days."
     spans, measured = covered_days(study, setting.readings, roster), study.measured_datasets()
     firsts = [first for label, (first, _) in spans.items() if label.partition("/")[0] in measured]
     from_history = any(study.forecast.of(quantity).model in FROM_HISTORY for quantity in ("demand", "pv"))
@@ -124,9 +154,11 @@ def unused_settings(studies: Iterable[Study]) -> list[str]:
     """Names what was given, but counts in no scenario of a game."""
     is_used: defaultdict[str, dict[str, bool]] = defaultdict(dict)
     for study in studies:
-        known = is_used[f"The {study.game.kind} game"]
-        for key, used in _given_keys(study).items():
-            known[key] = known.get(key, False) or used
+        roles = study.dataset_roles()
+        datasets = {f"data.{name}": name in roles for name in study.data}
+        for user, keys in ((f"The {study.game.kind} game", _given_keys(study)), ("The study", datasets)):
+            for key, used in keys.items():
+                is_used[user][key] = is_used[user].get(key, False) or used
         is_used[f"The {study.forecast.model} forecast"] |= dict.fromkeys(study.forecast.unused_keys(), False)
     unused = {user: [key for key, used in keys.items() if not used] for user, keys in is_used.items()}
     return [f"{user} does not use {', '.join(keys)} here." for user, keys in unused.items() if keys]

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecgames.errors import InputError
-from flows.locations import shipped
+from flows.locations import find_study, shipped
 from flows.request import Listener, Request
 
 if TYPE_CHECKING:
@@ -150,11 +150,12 @@ def _stored_name(study: str | Path | None, out: str | Path) -> str | None:
     from warehouse.reading import chosen_studies, reading
 
     with reading(out, tell=listener.get().tell) as db:
-        if study is None or str(study) in chosen_studies(db, None) or not Path(study).is_file():
+        if study is None or str(study) in chosen_studies(db, None) or not Path(study).exists():
             return None if study is None else str(study)
     from ecgames.study.document import read_document
 
-    return str(read_document(Path(study)).content.get("name", Path(study).stem))
+    path, _ = find_study(str(study), Path.cwd())
+    return str(read_document(path).content.get("name", path.stem))
 
 
 def report(study: str | Path | None = None, *, out: str | Path = "results") -> list[Path]:

@@ -184,6 +184,8 @@ def _report(options: Options, terminal: Terminal) -> int:
 def _verify(options: Options, terminal: Terminal) -> int:
     found = api.verify(**options)
     terminal.close()
+    if not found.days_checked:
+        raise InputError("There is nothing to verify: no day with a plan is stored yet.")
     show(f"Checked {count(found.days_checked, 'day')}.")
     for kind, gain in (
         ("stored as equilibria", found.largest_gain),

@@ -111,6 +111,11 @@ class StudyRun:
         self.summary.days_solved, self.summary.days_reused = work.days_to_solve, work.days_reused
         if work.missing and list(work.reasons) != ["first run"]:
             self.listener.tell(f"To solve: {'; '.join(reasons(work))}.")
+        if work.supersedes and self.record.file != self.catalogue.file:
+            self.listener.tell(
+                f"Warning: this replaces the results of {self.record.file}, which is also named {self.name}. "
+                "To keep both, give one another `name`, and run both again."
+            )
         if work.days_lost:
             self.listener.tell(
                 f"Note: {work.days_lost:,} stored days are no longer part of the study, and leave the views. "

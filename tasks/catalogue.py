@@ -64,6 +64,10 @@ class Catalogue:
         """The first scenario's settings, for what all of them share."""
         return next(iter(self.sources.values())).study
 
+    @property
+    def file(self) -> str:
+        return str(Path(self.sweep.document.label).resolve())
+
     @cached_property
     def key(self) -> str:
         """Changes with any setting, model version or byte of an input file."""

@@ -66,7 +66,13 @@ def describe(prepared: Prepared, run_id: str) -> Description:
     }
     rows: dict[str, list[dict[str, Any]]] = {
         "studies": [
-            {"currency": study.currency, "run_id": run_id, "calibration_start": start, "calibration_end": end}
+            {
+                "file": catalogue.file,
+                "currency": study.currency,
+                "run_id": run_id,
+                "calibration_start": start,
+                "calibration_end": end,
+            }
         ],
         "scenarios": [
             {

@@ -16,6 +16,7 @@ class StudyRecord(NamedTuple):
     calibrated_on: tuple[date, date] | None = None
     stored_days: tuple[date, date] | None = None  # those that all scenarios have
     finished_at: datetime | None = None
+    file: str | None = None
 
 
 class ScenarioRecord(NamedTuple):
@@ -38,7 +39,7 @@ class Records:
 
 def study_record(db: Connection, study: str) -> StudyRecord:
     found = db.execute(
-        "select complete_key, calibration_start, calibration_end, "
+        "select file, complete_key, calibration_start, calibration_end, "
         "(select [max(first_day), min(last_day)] from stored.scenarios where study = $study), "
         "(select epoch(max(finished_at)) from stored.runs where study = $study) "
         "from stored.studies where study = $study",
@@ -46,9 +47,9 @@ def study_record(db: Connection, study: str) -> StudyRecord:
     ).fetchall()
     if not found:
         return StudyRecord()
-    complete_key, start, end, days, finished_s = found[0]
+    file, complete_key, start, end, days, finished_s = found[0]
     finished_at = finished_s and datetime.fromtimestamp(finished_s).astimezone()
-    return StudyRecord(complete_key, (start, end) if start else None, (days[0], days[1]), finished_at)
+    return StudyRecord(complete_key, (start, end) if start else None, (days[0], days[1]), finished_at, file)
 
 
 def records(db: Connection, study: str) -> Records:

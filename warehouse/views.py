@@ -198,6 +198,7 @@ def _result_views() -> list[View]:
             "What `ecgames nightly` planned for each day, if the forecast came true.",
             "stored.plans",
             (
+                _STUDY,
                 *keys,
                 _DURATION,
                 Field("demand_forecast_kwh", "kWh", "Forecast of demand"),

@@ -53,6 +53,8 @@ def parse_zone(text: str) -> tzinfo:
     if (offset := _OFFSET.fullmatch(text)) and int(offset[2]) <= 14:
         minutes = 60 * int(offset[2]) + int(offset[3] or 0)
         return timezone(timedelta(minutes=minutes if offset[1] == "+" else -minutes))
+    if text.lower() in HOST_ZONES:
+        raise ValueError(f'"{text}" differs from machine to machine; write a zone like Europe/Brussels')
     try:
         return ZoneInfo(text)
     except (ZoneInfoNotFoundError, ValueError, OSError):

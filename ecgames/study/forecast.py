@@ -26,7 +26,7 @@ class _Options(Section):
 
 
 class Forecaster(_Options):
-    """The model of one quantity."""
+    """The model of one quantity. It takes no key from the section above it."""
 
     error: Number = Field(
         0.0, description="bias: the forecast is (1 + error) x actual. noise: relative standard deviation."
@@ -39,6 +39,8 @@ class Forecaster(_Options):
             raise ValueError(f"a bias is a share of -1 or more (-8% is -0.08), not {self.error:g}")
         if self.model == "noise" and self.error < 0:
             raise ValueError(f"the size of noise is 0 or more (10% is 0.1), not {self.error:g}")
+        if self.model in ("bias", "noise") and "error" not in self.model_fields_set:
+            raise ValueError(f"{self.model} needs its size, as in {{model: {self.model}, error: 0.1}}")
         if self.model == "file" and self.source is None:
             raise ValueError("the file model needs a dataset, as in {model: file, from: my_forecasts}")
         return self
@@ -70,7 +72,7 @@ class Forecast(_Options):
         setting = getattr(self, quantity)
         if isinstance(setting, Forecaster):
             return setting
-        options = {key: getattr(self, key) for key in _Options.model_fields}
+        options = {key: getattr(self, key) for key in _Options.model_fields} | {"error": 0.0}
         if setting is not None:
             options["from" if isinstance(setting, str) else "error"] = setting
         elif self.model == "file":
@@ -79,7 +81,8 @@ class Forecast(_Options):
 
     def unused_keys(self) -> list[str]:
         """Keys that were given, but that their model does not read."""
-        own = _KEYS_OF_MODEL.get(self.model, set())
+        all_nested = isinstance(self.demand, Forecaster) and isinstance(self.pv, Forecaster)
+        own = set() if all_nested else _KEYS_OF_MODEL.get(self.model, set())
         unused = sorted(self.model_fields_set - {"model", "demand", "pv"} - own)
         for quantity in ("demand", "pv"):
             setting = getattr(self, quantity)
@@ -105,6 +108,8 @@ class Forecast(_Options):
                     raise ValueError(f"{quantity} gives an error, so add `model: bias` or `model: noise`")
                 if setting < {"bias": -1, "noise": 0}.get(self.model, setting):
                     raise ValueError(f"{quantity} is too low: errors are shares, so -8% is -0.08")
-        if self.model == "noise" and self.demand is None and self.pv is None:
-            raise ValueError("noise needs its size, as in {model: noise, demand: 0.1, pv: 0.2}")
+        if self.model in ("bias", "noise") and self.demand is None and self.pv is None:
+            raise ValueError(
+                f"{self.model} needs its size, as in {{model: {self.model}, demand: 0.1, pv: 0.2}}"
+            )
         return self

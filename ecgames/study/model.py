@@ -13,14 +13,18 @@ from ecgames.games import KINDS, settings_class
 from ecgames.games.base import GameSettings
 from ecgames.inputs import Role
 from ecgames.section import Section, Whole
-from ecgames.study.data import DataSource
+from ecgames.study.data import HOST_ZONES, DataSource
 from ecgames.study.forecast import Forecast, Quantity
 from ecgames.study.members import Group, Shared
 from ecgames.study.tariff import PriceSeries, Tariff
 from ecgames.timeline import MINUTES_PER_DAY
 
 MAX_DAYS = 40 * 366
-_known_zones = cache(available_timezones)
+
+
+@cache
+def _known_zones() -> set[str]:
+    return {zone for zone in available_timezones() if zone.lower() not in HOST_ZONES}
 
 
 def suggestion(word: str, options: Any) -> str:

@@ -127,7 +127,7 @@ def align_dataset(
     timeline = Timeline.between(timezone, step_minutes, first_day, last_day)
     series = []
     for trace in traces:
-        trace, found = _prepared(trace, source)
+        trace, found = _prepared(trace, source, timezone)
         if readings.typical_year:
             values = typical.lay_over(trace, timeline, source.timezone or timezone)
             found += short_of_year(trace)
@@ -200,10 +200,10 @@ def _days_touched(traces: list[Trace], timezone: str, until: date | None) -> tup
     return local_day(timezone, first_s), local_day(timezone, end_s - 1)
 
 
-def _prepared(trace: Trace, source: DataSource) -> tuple[Trace, list[Finding]]:
+def _prepared(trace: Trace, source: DataSource, timezone: str) -> tuple[Trace, list[Finding]]:
     trace, negatives = without_negatives(trace)
     suspect = list(faults(trace))
-    trace, repairs = repair(trace, allowed=source.gaps != "fail")
+    trace, repairs = repair(trace, allowed=source.gaps != "fail", timezone=timezone)
     return trace, negatives + suspect + repairs
 
 

@@ -18,8 +18,11 @@ _REACH_DAYS = 28
 _OPTIONS = "set `gaps` to `skip` those days, to `drop` that home, or to `fail` on any gap"
 
 
-def repair(trace: Trace, *, allowed: bool = True) -> tuple[Trace, list[Finding]]:
-    """Interpolates gaps of up to 2 hours, and fills those of up to 7 days from like days."""
+def repair(trace: Trace, *, allowed: bool = True, timezone: str | None = None) -> tuple[Trace, list[Finding]]:
+    """Interpolates gaps of up to 2 hours, and fills those of up to 7 days from like days.
+
+    `timezone` is the study's, whose days a repair must not look ahead across.
+    """
     starts, lengths = runs(np.isnan(trace.values))
     if not len(starts):
         return trace, []
@@ -28,7 +31,11 @@ def repair(trace: Trace, *, allowed: bool = True) -> tuple[Trace, list[Finding]]
     middling = (lengths * trace.step_s <= FILL_S) & ~short & allowed
     interpolated, filled = spread(starts[short], lengths[short]), spread(starts[middling], lengths[middling])
     known = np.flatnonzero(~np.isnan(values))
-    values[interpolated] = np.interp(interpolated, known, values[known])
+    following = np.searchsorted(known, interpolated).clip(1, len(known) - 1)
+    zone = trace.zone if trace.yearless else timezone or trace.zone
+    same_day = _local_days(trace, zone, interpolated) == _local_days(trace, zone, known[following])
+    between = np.interp(interpolated, known, values[known])
+    values[interpolated] = np.where(same_day, between, values[known[following - 1]])
     values[filled] = _from_like_days(trace, filled)
     left = "not repaired, as `gaps` is `fail`" if not allowed else f"not repaired; {_OPTIONS}"
     outcomes: tuple[tuple[str, Severity, Ints, str], ...] = (
@@ -42,6 +49,11 @@ def repair(trace: Trace, *, allowed: bool = True) -> tuple[Trace, list[Finding]]
         if len(where)
     ]
     return replace(trace, values=values), findings
+
+
+def _local_days(trace: Trace, zone: str, cells: Ints) -> Ints:
+    utc_s = trace.first_s + trace.step_s * cells
+    return (utc_s + offsets_s(zone, utc_s)) // DAY_S
 
 
 def describe_gaps(trace: Trace, where: Ints) -> str:

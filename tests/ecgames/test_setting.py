@@ -147,6 +147,7 @@ def test_what_a_game_does_not_use_is_named():
     made = setting([group], game={"kind": "storage"}, tariff={"peak_per_kw": 1}, forecast={"lag_days": 7})
     assert survey.unused_settings([made.study]) == [
         "The storage game does not use tariff.peak_per_kw, appliances, connection_kw here.",
+        "The study does not use data.sun here.",
         "The perfect forecast does not use forecast.lag_days here.",
     ]
 
@@ -195,3 +196,14 @@ def test_a_long_gap_can_be_skipped_or_its_home_dropped():
     dropped = set_up(*gappy("drop"))
     assert dropped.community.names == ("whole",)
     assert survey.refusals(dropped) == survey.refusals(set_up(*gappy("skip"))) == []
+
+
+def test_a_lone_pv_series_named_after_a_home_is_that_homes_alone():
+    inputs = make_inputs(m={"a": np.ones(24), "b": np.ones(24)}, sun={"a": np.ones(24)})
+    for pick, scales in (("sun", [1, 0]), ("sun/a", [1, 1])):
+        assert setting([{"demand": "m", "pv": {"from": pick}}], inputs).community.pv_scale.tolist() == scales
+
+
+def test_exact_copies_on_short_data_are_pointed_out():
+    said = " ".join(text for _, text in survey.notices(setting([{"demand": "meters/h1", "count": 5}])))
+    assert "2 members copy another exactly" in said

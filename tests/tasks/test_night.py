@@ -141,3 +141,13 @@ def test_a_dead_meter_is_dropped_after_a_week_if_the_study_says_so(tmp_path):
     write_readings(tmp_path, 14, change=lambda day, home, kwh: "" if home == "c" and day > START else kwh)
     summary = store_study(study, tmp_path / "out", {"data.meters.gaps": "drop"}, night=date(2023, 4, 3))
     assert (summary.days_solved, one(tmp_path / "out", "select max(member) from plans")) == (11, "b")
+
+
+def test_a_gap_before_midnight_does_not_let_a_forecast_see_its_day(tmp_path):
+    study = write_study(tmp_path, 2, homes=("a",), forecast={"model": "persistence"})
+    rows = [line.split(",") for line in (tmp_path / "meters.csv").read_text().splitlines()]
+    for hour, kwh in ((21, "1"), (22, ""), (23, ""), (24, "4")):
+        rows[1 + hour][1] = kwh
+    (tmp_path / "meters.csv").write_text("\n".join(map(",".join, rows)))
+    store_study(study, tmp_path)
+    assert one(tmp_path, "select arg_max(demand_forecast_kwh, interval_start) from forecasts") == 1

@@ -178,3 +178,10 @@ def test_scenarios_on_data_of_different_spans_keep_their_own_constants(tmp_path,
     keys = {"shared": {"pv": {"from": "sun", "self_production": 0.6}}, "game": {"kind": "solar_sharing"}}
     first_run(tmp_path, day_count=4, sweep={"data.meters.path": ["meters.csv", "short/meters.csv"]}, **keys)
     assert rerun({"currency": "CHF"})[0] == 0
+
+
+def test_another_file_of_the_same_name_is_pointed_out(tmp_path):
+    first_run(tmp_path, day_count=2)
+    heard = Heard()
+    store_study(write_study(tmp_path / "south", 2, seed=5), tmp_path / "out", heard=heard)
+    assert "which is also named small" in " ".join(heard.lines)

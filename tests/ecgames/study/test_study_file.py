@@ -63,6 +63,8 @@ def test_all_errors_come_at_once_with_key_line_and_suggestion(load):
         ("tariff.import_per_kwh", {"default": 1, "25:00-26:00": 1}, "not a clock window"),
         ("forecast", {"model": "bias", "demand": -8}, "-8% is -0.08"),
         ("forecast", {"demand": 0.1}, "add `model: bias`"),
+        ("forecast", {"demand": {"model": "noise"}}, "needs its size"),
+        ("timezone", "localtime", "not a time zone"),
         ("game.billing", "vgc", "did you mean vcg?"),
         ("game.kind", "markt", "did you mean market?"),
         ("period", {"start": "2023-02-01", "end": "2023-01-01"}, "swap"),
