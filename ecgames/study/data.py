@@ -22,6 +22,7 @@ _HUNDREDTHS = re.compile(
     r"(eur|euro|us|€|\$)? ?(c|ct|cts|cents?|¢) ?(eur|€)?|p|pence|gbx|rp\.?|rappen|[oöø]re"
 )
 _CURRENCY = re.compile(r"[a-z]{3}|euros?|dollars?|pounds?|kr|zł|(us|a|c)?\$|[€£¥₹]|")
+HOST_ZONES = ("localtime", "posixrules", "factory")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
 
