@@ -42,7 +42,7 @@ def cost_parts(study: Study, scenario: Scenario, parts: dict[str, float], days: 
     plot.named_bars(list(parts), list(parts.values()), [style.BLUE] * len(parts))
     saving = days.floats("baseline_cost") - days.floats("cost")
     panels = [plot.panel(), _by_day("Saving on each day", study.currency, days, saving)]
-    note = "The parts add up to the cost. Revenue counts below zero."
+    note = "The parts add up to the cost." + " Revenue counts below zero." * (min(parts.values()) < 0)
     return Figure(f"What the members pay for{study.of(scenario)}", panels, note=note)
 
 

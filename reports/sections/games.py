@@ -34,6 +34,11 @@ _SWEPT_FIGURES = (
         Shown("their_peak_kw", "Mean daily peak of the connected", "kW"),
         "mean(d.connected_peak_kw)",
     ),
+    (
+        "connected_share",
+        Shown("peak_cut", "Mean daily peak of all, below the baseline's", "%"),
+        "1 - sum(d.peak_kw) / nullif(sum(d.baseline_peak_kw), 0)",
+    ),
     ("operator_cost", Shown("operator", "Left to the operator per day", "money"), "mean(d.operator_cost)"),
     *(
         ("soc_broken_share", Shown(name, f"{label}: broken", "%"), f"mean(d.{name}_broken_share)")
@@ -206,7 +211,8 @@ def _chances(topics: _Topics) -> Draft:
     } | {Shown("relaxed", "Relaxed days", "count"): "count(*) filter (status = 'relaxed')"}
     note = (
         "Broken is the share of intervals (of days, for the final band) in which a limit was passed. Risk is "
-        "the share that the study accepts. On a relaxed day no plan could keep every margin."
+        "the share that the study accepts, below and above together. On a relaxed day no plan could keep "
+        "every margin."
     )
     listing, found = topics.by_scenario("Chance constraints", "soc_broken_share", shown, note)
     study, scenario = topics.study, holders[0]

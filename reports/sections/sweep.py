@@ -53,6 +53,8 @@ def _scenario_table(asker: Asker, study: Study) -> Table:
     notes = [
         study.rows_note(),
         "PAR is the peak-to-average ratio. Its cut is against raw demand, not against the baseline.",
+        "The cut is negative where PAR rose, as when PV lowers the mean load more than the peak."
+        * any((cut or 0) < 0 for cut in found.values("mean_par_cut")),
     ]
     marked = study.marked_row(found.values("scenario"))
     return table("Scenarios", found, columns, study.currency, " ".join(filter(None, notes)), marked)
@@ -125,6 +127,7 @@ class _Against:
         self.is_scale = self.key.is_numeric and len(self.key.values) > 2
         self.series = [self._points(one) for one in series]
         self.has_ranges = any(len(point) > 1 for points in self.series for point in points)
+        self.is_shaded = not (self.is_scale and self.apart and self.pooled)  # wide bands would bury the lines
         self.is_log = self.is_scale and 0 < 100 * min(self.key.values) <= max(self.key.values)
         upright = self.is_scale or names_fit(self.key.labels, self.columns)
         self.is_lying = not upright and rows_fit(self.key.labels, self.columns)
@@ -147,7 +150,8 @@ class _Against:
             low, middle, high = np.transpose([_spread(point, kpi, per_day) for point in points])
             if self.is_scale:
                 x = np.log10(x) if self.is_log else x
-                plot.band(x, low, high, pen)
+                if self.is_shaded:
+                    plot.band(x, low, high, pen)
                 plot.line(x, middle, pen, marked=len(x) <= _MOST_VALUES)
             else:
                 plot.ranges(x + 0.16 * (index - (len(self.series) - 1) / 2), low, middle, high, pen)
@@ -173,7 +177,8 @@ class _Against:
         if self.has_ranges:
             names = [self.study.keys[place].name for place in self.pooled]
             over = words.listed(names + ["the seeds"] * self.study.has_seeds)
-            parts.append(f"Points are medians over {over}; shading spans the lowest to the highest.")
+            shading = "; shading spans the lowest to the highest" * self.is_shaded
+            parts.append(f"Points are medians over {over}{shading}.")
             if len(self.study.compared) < len(self.study.scenarios):
                 parts.append("With scenarios left out, the points may rest on different mixes of them.")
         if self.is_lettered:

@@ -122,7 +122,7 @@ def _day_notes(asker: Asker) -> Draft:
         Shown("first_day", "On"),
     ]
     count = found.rows[0]["notes"]
-    note = f"The commonest of {count:,} different notes, all of which are in daily_kpis." * (
+    note = f"{len(found.rows)} of {count:,} different notes, commonest first. All are in daily_kpis." * (
         count > len(found.rows)
     )
     return [table("Notes on single days", found, columns, note=note)]

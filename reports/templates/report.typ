@@ -80,7 +80,7 @@
   else { needs.map(need => need.at(1) + (room - most) / needs.len()) }
 }
 
-#let rows(item) = block(breakable: item.rows.len() > 16, above: 15pt, below: 13pt, {
+#let rows(item) = block(breakable: item.rows.len() > 22, above: 15pt, below: 13pt, {
   let count = item.headings.len()
   let length = if count > 8 { 20 } else { 30 }
   caption("Table", item)
