@@ -118,9 +118,8 @@ def _stage(prepared: Prepared, source: Source, calibrated_on: Span | None, night
         calibration = calibration_span(study, (first, last), calibrated_on, night)
     except InputError as error:
         raise catalogue.refusal(error.problems) from None
-    if night and (
-        late := [label for label, span in spans.items() if span[1] < night.day - timedelta(days=1)]
-    ):
+    if night and last < night.day - timedelta(days=1):
+        late = [label for label, span in spans.items() if span[1] <= last]
         message = (
             f"Readings are late for {survey.first_of(late)}. Days are settled up to {last}, and those since "
             "are taken as forecast."

@@ -67,7 +67,7 @@ def describe(prepared: Prepared, run_id: str) -> Description:
     rows: dict[str, list[dict[str, Any]]] = {
         "studies": [
             {
-                "file": catalogue.file,
+                "study_file": catalogue.file,
                 "currency": study.currency,
                 "run_id": run_id,
                 "calibration_start": start,

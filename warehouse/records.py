@@ -39,7 +39,7 @@ class Records:
 
 def study_record(db: Connection, study: str) -> StudyRecord:
     found = db.execute(
-        "select file, complete_key, calibration_start, calibration_end, "
+        "select study_file, complete_key, calibration_start, calibration_end, "
         "(select [max(first_day), min(last_day)] from stored.scenarios where study = $study), "
         "(select epoch(max(finished_at)) from stored.runs where study = $study) "
         "from stored.studies where study = $study",

@@ -11,7 +11,7 @@ _TABLES = """
 create schema stored;
 create table stored.format (version integer, views_key varchar);
 create table stored.studies (
-    study varchar, file varchar, currency varchar, run_id varchar, complete_key varchar,
+    study varchar, study_file varchar, currency varchar, run_id varchar, complete_key varchar,
     calibration_start date, calibration_end date);
 create table stored.scenarios (
     study varchar, scenario_id varchar, position integer, game varchar, parameters json, config json,
