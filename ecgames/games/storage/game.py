@@ -11,7 +11,15 @@ from ecgames.errors import SolverError
 from ecgames.games.base import Game, Memo
 from ecgames.games.storage import Settings
 from ecgames.games.storage.bills import settle_days
-from ecgames.games.storage.kernels import OUTPUTS, battery_table, new_work, play_days
+from ecgames.games.storage.kernels import (
+    CAPACITY,
+    LEAK,
+    NO_FLOW_KWH,
+    OUTPUTS,
+    battery_table,
+    new_work,
+    play_days,
+)
 from ecgames.games.storage.outlook import Outlook
 from ecgames.games.storage.sweeps import NO_FIXED_POINT, sweep_rule
 from ecgames.outcome import Decisions, Outcome, Plan, Schedule, Settlement
@@ -28,6 +36,10 @@ class StorageGame(Game):
         self.players, self.others = np.flatnonzero(self.takes_part), np.flatnonzero(~self.takes_part)
         self.battery = battery_table(community.batteries, self.players)
 
+    def _no_flow_kwh(self) -> Floats | float:
+        """The most flow that still counts as none, so that the battery leaks."""
+        return NO_FLOW_KWH
+
     def _play(self, days: Days, soc_kwh: Floats, given_kwh: Floats | None) -> tuple[Floats, Schedule, Floats]:
         """The plans (closed-form ones unless given), their execution, and each day's passes."""
         actual, forecast = days.actual, days.forecast
@@ -37,7 +49,7 @@ class StorageGame(Game):
         planned_kwh = flows.pop("planned")
         if given_kwh is not None:
             planned_kwh[:] = given_kwh
-        work = new_work(self.battery, soc_kwh[self.players], day_edges)
+        work = new_work(self.battery, soc_kwh[self.players], day_edges, self._no_flow_kwh())
         profiles = (forecast.demand_kwh, forecast.pv_kwh, actual.demand_kwh, actual.pv_kwh)
         play_days(
             work,
@@ -127,6 +139,11 @@ class StaticGame(StorageGame):
 
 
 class ExactGame(StorageGame):
+    def _no_flow_kwh(self) -> Floats:
+        """A solver leaves slivers of flow, and of room for surplus. They must not stop a leak."""
+        sliver_kwh = np.clip(2e-5 * self.battery[:, CAPACITY], NO_FLOW_KWH, 1e-3)
+        return np.where(self.battery[:, LEAK] > 0, sliver_kwh, NO_FLOW_KWH)
+
     def plan(self, day: Days, soc_kwh: Floats, memo: Memo) -> Plan:
         from ecgames.games.storage.exact import exact_plan
 

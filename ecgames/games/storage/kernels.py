@@ -28,7 +28,7 @@ BATTERY_FIELDS = (
 )
 CAPACITY, MIN, MAX, TAPER, CHARGE_KW, DISCHARGE_KW, CHARGE_EFF, DISCHARGE_EFF, INVERTER, LEAK = range(10)
 STATE, SURE_SHARE, RETENTION, ROOM, PLAYS, CHARGE_LOSS, DISCHARGE_LOSS = range(10, 17)
-FIRST_KW, LOAD_KW, DRAIN, LEFT, PLAYER_ROWS = range(17, 22)
+NO_FLOW, FIRST_KW, LOAD_KW, DRAIN, LEFT, PLAYER_ROWS = range(17, 23)
 PLAYER, SHORT, PLAN, STORED, FLOW, END_STATE, SHEETS = range(7)  # SHORT is demand less PV, before (10)
 CELLS_AT_ONCE = 6400  # enough for long runs through the results' memory, few enough to stay in the cache
 OUTPUTS = ("pv_kwh", "charge_kwh", "discharge_kwh", "soc_kwh", "import_kwh", "curtailed_kwh", "planned")
@@ -52,8 +52,8 @@ def battery_table(batteries: Batteries, players: Ints) -> Floats:
     return np.column_stack([getattr(batteries, name)[players] for name in BATTERY_FIELDS])
 
 
-def new_work(battery: Floats, soc_kwh: Floats, day_edges: Ints) -> Floats:
-    """The `work` of the players with these batteries and states."""
+def new_work(battery: Floats, soc_kwh: Floats, day_edges: Ints, no_flow_kwh: Floats | float) -> Floats:
+    """The `work` of the players with these batteries and states. Flows up to `no_flow_kwh` are dropped."""
     players = len(battery)
     width = max(-(-players // WIDTH), 1) * WIDTH
     rows = max(min(CELLS_AT_ONCE // width, day_edges[-1]), np.diff(day_edges).max(), PLAYER_ROWS)
@@ -65,6 +65,7 @@ def new_work(battery: Floats, soc_kwh: Floats, day_edges: Ints) -> Floats:
     own[CHARGE_EFF : INVERTER + 1] = 1.0
     own[: len(BATTERY_FIELDS), :players] = battery.T
     own[STATE, :players], own[PLAYS, :players] = soc_kwh, 1.0
+    own[NO_FLOW, :players] = no_flow_kwh
     own[CHARGE_LOSS] = 1 - own[INVERTER] * own[CHARGE_EFF]  # (3)
     own[DISCHARGE_LOSS] = 1 - 1 / (own[INVERTER] * own[DISCHARGE_EFF])  # (6)
     return work
@@ -197,7 +198,7 @@ def _execute(work: Floats, row: int, players: int, duration_h: Floats, last_h: f
             given = maximum(minimum(-plan, most_kwh), 0.0)
             gained_kwh = _lanes(work, PLAYER, CHARGE_EFF)[g] * (solar + inverter * bought)  # (3)
             moved = maximum(soc + gained_kwh - given / delivered, 0.0)  # (6)
-            active = solar + bought + given > NO_FLOW_KWH
+            active = solar + bought + given > _lanes(work, PLAYER, NO_FLOW)[g]
             state[g] = where(active, moved, soc * _lanes(work, PLAYER, RETENTION)[g])  # (7)
             _lanes(work, END_STATE, t)[g] = state[g]
             _lanes(work, STORED, t)[g], _lanes(work, FLOW, t)[g] = active * stored, active * (bought - given)

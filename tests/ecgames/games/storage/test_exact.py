@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ecgames.errors import InfeasibleError
 from tests.ecgames.games.storage.neighbourhoods import LOSSY, PLANNED, gains, homes, random_homes
-from tests.support import play
+from tests.support import play, set_up
 
 EMPTY = {"capacity_kwh": 100, "initial_soc": 0}
 EVENING = [1.0] * 12 + [3.0] * 12
@@ -151,3 +151,13 @@ def test_an_impossible_plan_is_refused_by_name(planner, member, flow_kwh):
     result.decisions[PLANNED][member, 0] = flow_kwh
     with pytest.raises(InfeasibleError, match=f"h{member}"):
         gains(result)
+
+
+@pytest.mark.parametrize(("initial_soc", "planned_kwh", "pv_kwh"), [(0.5, 5e-5, 0), (1 - 1e-6, 0, 2)])
+def test_a_solvers_sliver_of_flow_or_room_does_not_stop_the_leak(initial_soc, planned_kwh, pv_kwh):
+    battery = {"capacity_kwh": 10, "initial_soc": initial_soc, "self_discharge_per_h": 0.01}
+    setting = set_up(*homes((EVENING, battery, [pv_kwh] * 24), planner="exact"))
+    plan = {PLANNED: np.full((1, 24), float(planned_kwh))}
+    schedule = setting.game.execute(setting.days(setting.period), setting.initial_soc_kwh, plan)
+    assert schedule.charge_kwh[0, 0] == 0
+    assert schedule.soc_kwh[0, 0] == pytest.approx(10 * initial_soc * 0.99)
