@@ -14,12 +14,11 @@ def battery(
     duration_h: Floats,
     initial_kwh: Floats,
     final_kwh: Floats | None = None,
-    leaks: bool = True,
 ) -> tuple[dict[str, Variable], dict[str, Row]]:
     """Variables `charge` and `discharge` (at the meter) and `soc` (at an interval's end), with a row."""
     steps = len(duration_h)
     gain, loss = batteries.charge_efficiency[:, None], 1 / batteries.discharge_efficiency[:, None]
-    kept = batteries.retention(duration_h) if leaks else np.ones((len(initial_kwh), steps))
+    kept = batteries.retention(duration_h)
     capacity_kwh = batteries.capacity_kwh[:, None]
     low_kwh = np.repeat(batteries.min_kwh[:, None], steps, axis=1)
     high_kwh = np.repeat(batteries.max_kwh[:, None], steps, axis=1)

@@ -45,7 +45,6 @@ def battery(
     duration_h: Floats,
     initial_kwh: float,
     final_kwh: float | None = None,
-    leaks: bool = True,
 ) -> Battery:
     """Entry `index` of `batteries`. It also stands for a member without one, whose limits are zero."""
     steps = len(duration_h)
@@ -55,7 +54,7 @@ def battery(
     drawn = discharge / batteries.discharge_efficiency[index]
     before = np.eye(steps, k=-1) @ soc + initial_kwh * np.eye(steps)[0]
     constraints = [
-        soc == cp.multiply(_kept(batteries, index, duration_h, leaks), before) + stored - drawn,
+        soc == cp.multiply(_kept(batteries, index, duration_h), before) + stored - drawn,
         soc >= batteries.min_kwh[index],
         soc <= batteries.max_kwh[index],
         # No one-way flow can exceed the capacity, and this bounds a battery without power limits.
@@ -78,13 +77,12 @@ def check_battery_plan(
     duration_h: Floats,
     initial_kwh: float,
     final_kwh: float | None = None,
-    leaks: bool = True,
 ) -> None:
     """Raise `InfeasibleError` unless `battery` can follow `planned_kwh`, its charge less its discharge."""
     require(name, "its battery's charge_kw", planned_kwh - batteries.charge_kw[index] * duration_h)
     require(name, "its battery's discharge_kw", -planned_kwh - batteries.discharge_kw[index] * duration_h)
     soc_kwh, states_kwh = initial_kwh, []
-    for flow_kwh, kept in zip(planned_kwh, _kept(batteries, index, duration_h, leaks), strict=True):
+    for flow_kwh, kept in zip(planned_kwh, _kept(batteries, index, duration_h), strict=True):
         if flow_kwh > 0:
             soc_kwh = kept * soc_kwh + flow_kwh * batteries.charge_efficiency[index]
         else:
@@ -123,6 +121,6 @@ def minimise(cost: cp.Expression, constraints: Sequence[cp.Constraint]) -> float
     raise SolverError(f"the independent check found no optimum ({', '.join(statuses)})")
 
 
-def _kept(batteries: Batteries, index: int, duration_h: Floats, leaks: bool) -> Floats:
-    kept: Floats = (1 - leaks * batteries.self_discharge_per_h[index]) ** duration_h
+def _kept(batteries: Batteries, index: int, duration_h: Floats) -> Floats:
+    kept: Floats = (1 - batteries.self_discharge_per_h[index]) ** duration_h
     return kept

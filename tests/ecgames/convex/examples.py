@@ -129,7 +129,8 @@ LEAST_EXCHANGE = Cost({"import": 1.0, "export": 1.0})
 def storage(day):
     """Batteries take the surplus or grid energy, never export, and lower a cost of the total load."""
     members, steps = day.demand.shape
-    variables, rows = battery(day.batteries, day.hours, day.batteries.initial_kwh, leaks=False)
+    tight = replace(day.batteries, self_discharge_per_h=np.zeros(members))
+    variables, rows = battery(tight, day.hours, tight.initial_kwh)
     most = day.demand + variables["charge"].upper
     variables |= {
         "load": Variable(0.0, most),

@@ -25,11 +25,12 @@ BATTERY = Batteries(**{name: np.array([float(value)]) for name, value in _VALUES
 
 
 @pytest.mark.parametrize(
-    ("duration_h", "leaks", "most_kwh"),
-    [(1.0, True, (4.5 - 1) * 0.5), (1.0, False, (5 - 1) * 0.5), (0.25, False, 0.5)],
+    ("duration_h", "leak_per_h", "most_kwh"),
+    [(1.0, 0.1, (4.5 - 1) * 0.5), (1.0, 0.0, (5 - 1) * 0.5), (0.25, 0.0, 0.5)],
 )
-def test_the_most_that_a_battery_delivers(duration_h, leaks, most_kwh):
-    battery = oracle.battery(BATTERY, 0, np.array([duration_h]), 5.0, leaks=leaks)
+def test_the_most_that_a_battery_delivers(duration_h, leak_per_h, most_kwh):
+    leaking = replace(BATTERY, self_discharge_per_h=np.array([leak_per_h]))
+    battery = oracle.battery(leaking, 0, np.array([duration_h]), 5.0)
     assert oracle.minimise(cp.sum(battery.net_kwh), battery.constraints) == pytest.approx(-most_kwh)
 
 
