@@ -58,6 +58,7 @@ def _gain(
         # A plan may pass a limit by rounding, and then so may the answer to it.
         exported + sold <= np.maximum(pv_kwh, planned.export_kwh + planned.local_out_kwh),  # (9)
     ]
+    constraints += _one_way(community, day, member, battery, flexible, imported + bought)
     if np.isfinite(limit_kw := community.connection_kw[member]):
         drawn_kwh = planned.import_kwh + planned.local_in_kwh
         constraints.append(imported + bought <= np.maximum(limit_kw * hours, drawn_kwh))  # (8)
@@ -67,6 +68,38 @@ def _gain(
         constraints += [bought == 0, sold == 0]
     least = oracle.minimise(cost(imported, exported, bought, sold), constraints)
     return max(0.0, float(cost(*map(cp.Constant, planned)).value) - least)
+
+
+def _one_way(
+    community: Community,
+    day: Days,
+    member: int,
+    battery: oracle.Battery,
+    flexible: cp.Expression,
+    withdrawal: cp.Expression,
+) -> list[cp.Constraint]:
+    """Limits on a lossy battery that charges for a share of each interval and discharges for the rest.
+
+    A share of 0 or 1 is the real battery, so they rule out none of its plans.
+    """
+    batteries, hours = community.batteries, day.duration_h
+    kept, delivered = batteries.charge_efficiency[member], batteries.discharge_efficiency[member]
+    if kept * delivered == 1:
+        return []
+    demand_kwh, capacity_kwh = day.forecast.demand_kwh[member], batteries.capacity_kwh[member]
+    surplus_kwh = np.maximum(day.forecast.pv_kwh[member] - demand_kwh, 0)
+    in_use = (community.appliances.owner == member) & (day.appliance_kwh[:, 0] > 0)
+    load_kwh = demand_kwh + day.appliance_cap_kwh[in_use].sum(axis=0)
+    most_in_kwh = np.minimum(batteries.charge_kw[member] * hours, capacity_kwh / kept)
+    most_out_kwh = np.minimum(batteries.discharge_kw[member] * hours, capacity_kwh * delivered)
+    share = cp.Variable(len(hours), bounds=[0, 1])
+    return [
+        battery.charge_kwh <= cp.multiply(share, most_in_kwh),
+        battery.charge_kwh <= cp.multiply(share, surplus_kwh) + withdrawal,
+        battery.discharge_kwh <= cp.multiply(1 - share, np.minimum(most_out_kwh, load_kwh)),
+        battery.discharge_kwh <= demand_kwh + flexible,  # (9)
+        battery.soc_kwh + battery.discharge_kwh / delivered <= batteries.max_kwh[member],
+    ]
 
 
 def _appliances(community: Community, day: Days, member: int) -> tuple[cp.Expression, list[cp.Constraint]]:

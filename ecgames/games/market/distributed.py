@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgames.arrays import Bools, Floats
+from ecgames.arrays import Floats
 from ecgames.convex.form import Cost, Numbers, Problem, Row, Solution, Variable, build
 from ecgames.convex.proximal import Proximal
 from ecgames.convex.solver import Solver
@@ -59,7 +59,7 @@ def _run(solves: Solves, continuous: bool, max_rounds: int) -> Run:
 
         overlap_kwh = np.minimum(answers.get("charge", 0.0), answers.get("discharge", 0.0))
         if (burns := homes.lossy[:, None] & (overlap_kwh > _BURNT_KWH)).any():
-            problem = _keep_direction(problem, plan, burns)
+            problem = problems.directed_as(problem, decisions, burns)
             continue
         target = TOLERANCE
         cost = costs.community_cost(day, decisions, solves.has_pool)
@@ -69,13 +69,6 @@ def _run(solves: Solves, continuous: bool, max_rounds: int) -> Run:
             target = _ROUGH  # under keys, members can go on swapping load for ages at all but equal cost
         if rounds.residuals[-1] <= target:
             return result
-
-
-def _keep_direction(problem: Problem, plan: Solution, burns: Bools) -> Problem:
-    """Where a member's battery would waste energy, it may only run as in that member's one-way `plan`."""
-    charges = plan["charge"] >= plan["discharge"]
-    closed = {"charge": burns & ~charges, "discharge": burns & charges}
-    return problem.within({name: (0.0, np.where(shut, 0.0, np.inf)) for name, shut in closed.items()})
 
 
 def _own_problems(homes: problems.Homes, day: Days, has_pool: bool) -> Problem:

@@ -4,9 +4,11 @@ import numpy as np
 
 from ecgames.arrays import Floats
 from ecgames.convex.form import Cost, Problem
+from ecgames.convex.search import best_directions
 from ecgames.convex.solver import Solver
 from ecgames.games.market.problems import Homes, constraints
 
+_SEARCH_EFFORT = 100  # trials kept per member, times intervals: finer steps make each trial dearer
 _NOTHING = 1e-6  # weights that add up to less are the solver's noise
 
 
@@ -38,9 +40,11 @@ def least_exchange_kwh(solver: Solver, homes: Homes) -> Floats:
     unsettled = has_choice & (unsettled | (batteries.self_discharge_per_h > 0))
     if unsettled.any():
         some = homes.only(unsettled)
-        problem = constraints(some, together=False, with_peak=False)
         exchange = Cost({"withdrawal": 1.0, "injection": 1.0})
-        least_kwh[unsettled] = solver.solve(problem.with_cost(exchange), exclusive=some.one_way).member_costs
+        problem = constraints(some, together=False, with_peak=False).with_cost(exchange)
+        for pair in some.one_way:  # losses absorb a surplus, so charging and discharging in turn can pay
+            problem = best_directions(problem, pair, max(1, _SEARCH_EFFORT // len(homes.duration_h)))
+        least_kwh[unsettled] = solver.solve(problem, exclusive=some.one_way).member_costs
     return least_kwh
 
 

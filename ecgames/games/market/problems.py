@@ -33,12 +33,15 @@ class Homes:
         caps_kwh = np.zeros((*needs_kwh.shape, len(day.duration_h)))
         needs_kwh[slot, owner] = day.appliance_kwh[:, 0]
         caps_kwh[slot, owner] = day.appliance_cap_kwh
+        # A battery ends the day where it began, so without a load (9) or a leak it cannot run at all.
+        batteries, has_load = community.batteries, day.forecast.demand_kwh.any(axis=1) | needs_kwh.any(axis=0)
+        can_run = has_load | (batteries.self_discharge_per_h * batteries.initial_kwh > 0)
         return cls(
             day.duration_h,
             day.forecast.demand_kwh,
             day.forecast.pv_kwh,
             community.connection_kw,
-            community.batteries,
+            batteries if can_run.all() else batteries.only(can_run),
             needs_kwh,
             np.minimum(caps_kwh, np.where(needs_kwh > 0, np.inf, 0.0)[:, :, None]),
         )
@@ -104,6 +107,35 @@ def peak_of(load: str, most_kwh: Floats, duration_h: Floats) -> tuple[dict[str, 
     return {"peak": peak}, {"peak power": Row({load: 1.0, "peak": -duration_h}, upper=0.0)}
 
 
+def _one_way_limits(homes: Homes, own: Devices) -> tuple[dict[str, Variable], dict[str, Row]]:
+    """What holds for every battery that runs one way at a time. It leaves a lossy one little to burn.
+
+    A row is all zeros wherever it would only repeat a bound, which solvers take badly.
+    """
+    batteries, flexible_kwh = homes.batteries, homes.appliance_cap_kwh.sum(axis=0)
+    load_kwh = np.where(homes.lossy[:, None], homes.demand_kwh + flexible_kwh, np.inf)
+    most_out_kwh = np.minimum(own.variables["discharge"].upper, load_kwh)  # (9)
+    most_in_kwh = own.variables["charge"].upper
+    surplus_kwh = np.maximum(homes.pv_kwh - homes.demand_kwh, 0.0)
+    burns = (homes.lossy[:, None] & (np.minimum(most_in_kwh, most_out_kwh) > 0)).astype(np.float64)
+    shifts, sunny = burns * (flexible_kwh > 0), burns * (homes.pv_kwh > 0)
+    appliances = {name: -shifts for name in own.supply if name not in devices.ONE_WAY}
+    # A kWh of discharge stands for a share of the interval. The floor keeps the rows well scaled.
+    share_per_kwh = burns / np.maximum(most_out_kwh, 1e-2 * np.maximum(most_in_kwh, surplus_kwh) + 1e-9)
+    drawn = burns / batteries.discharge_efficiency[:, None]
+    return {"discharge": Variable(0.0, most_out_kwh)}, {
+        "discharge within the load": Row({"discharge": shifts, **appliances}, upper=homes.demand_kwh),
+        "surplus while charging": Row(
+            {"charge": sunny, "withdrawal": -sunny, "discharge": surplus_kwh * share_per_kwh},
+            upper=surplus_kwh,
+        ),
+        "power while charging": Row(
+            {"charge": burns, "discharge": most_in_kwh * share_per_kwh}, upper=most_in_kwh
+        ),
+        "room to charge": Row({"soc": burns, "discharge": drawn}, upper=batteries.max_kwh[:, None]),
+    }
+
+
 def constraints(homes: Homes, together: bool = True, with_peak: bool = True) -> Problem:
     """`withdrawal` and `injection` split a member's net load, and `inflow` and `outflow` the total."""
     own = devices_of(homes)
@@ -113,6 +145,9 @@ def constraints(homes: Homes, together: bool = True, with_peak: bool = True) -> 
     }
     net = {"withdrawal": 1.0, "injection": -1.0}
     rows = own.rows | {"balance": Row(net | own.supply, equals=homes.demand_kwh - homes.pv_kwh)}
+    if homes.one_way:
+        narrower, one_way_rows = _one_way_limits(homes, own)
+        variables, rows = variables | narrower, rows | one_way_rows
     if with_peak:
         peak, peak_rows = peak_of("withdrawal", own.most_kwh, homes.duration_h)
         variables, rows = variables | peak, rows | peak_rows
@@ -121,6 +156,13 @@ def constraints(homes: Homes, together: bool = True, with_peak: bool = True) -> 
         variables["outflow"] = Variable(0.0, homes.pv_kwh.sum(axis=0), shared=True)
         rows["net load"] = Row(net | {"inflow": -1.0, "outflow": 1.0}, equals=0.0, shared=True)
     return build(len(homes.demand_kwh), len(homes.duration_h), variables, rows)
+
+
+def directed_as(problem: Problem, plan: Decisions, where: Bools) -> Problem:
+    """The problem in which, `where` (member, interval) holds, a battery may only run as in `plan`."""
+    charges = plan["planned_battery_kwh"] >= 0
+    closed = {"charge": where & ~charges, "discharge": where & charges}
+    return problem.within({name: (0.0, np.where(shut, 0.0, np.inf)) for name, shut in closed.items()})
 
 
 def social_cost(day: Days, has_pool: bool) -> Cost:

@@ -1,6 +1,7 @@
 """A day's plans and keys. Each is solved once, for all the scenarios that need it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -10,12 +11,13 @@ from ecgames.community import Community
 from ecgames.convex.form import Cost, Infeasible, Problem
 from ecgames.convex.solver import Solver
 from ecgames.days import Days
-from ecgames.errors import InfeasibleError
+from ecgames.errors import InfeasibleError, SolverError
 from ecgames.games.base import Memo
 from ecgames.games.market import keys, limits, problems
 from ecgames.outcome import Decisions
 
 _Value = TypeVar("_Value")
+_SOLVED = 1e-7  # of the cost: no member can gain more at a true optimum
 
 
 class Minimum(NamedTuple):
@@ -58,8 +60,20 @@ class Solves:
         return self._once("baseline", solve)
 
     def optimum(self) -> Minimum:
-        """Problems 18 and 19."""
-        return self._minimum("optimum", problems.social_cost)
+        """Problems 18 and 19.
+
+        Where lossy batteries' directions had to be fixed at a cost, the directions of the other two plans
+        are tried as well, so that neither of those is cheaper than the optimum.
+        """
+        found = self._minimum("optimum", problems.social_cost)
+        if not self.homes.one_way or found.gains.max() <= _SOLVED * (1 + abs(found.value)):
+            return found
+        rivals = {"baseline": self.baseline(), "equilibrium": self.continuous_equilibrium().decisions}
+        for name, rival in rivals.items():
+            with suppress(InfeasibleError, SolverError):  # a rival's directions may leave only a sliver
+                tried = self._minimum(f"optimum near {name}", problems.social_cost, rival)
+                found = tried if tried.value < found.value else found
+        return found
 
     def continuous_equilibrium(self) -> Minimum:
         """Problems 29 and 33."""
@@ -71,14 +85,20 @@ class Solves:
     def vcg_keys(self) -> Floats:
         def solve(solver: Solver) -> Floats:
             social = self.constraints.with_cost(problems.social_cost(self.day, self.has_pool))
-            return keys.vcg_keys(solver, self.homes, social, self.optimum().value)
+            # The same method with and without a member, so that what fixed directions cost mostly cancels.
+            least_cost = self._minimum("optimum", problems.social_cost).value
+            return keys.vcg_keys(solver, self.homes, social, least_cost)
 
         return self._once(f"vcg keys, pool {self.has_pool}", solve)
 
-    def _minimum(self, name: str, cost: Callable[[Days, bool], Cost]) -> Minimum:
+    def _minimum(
+        self, name: str, cost: Callable[[Days, bool], Cost], directions: Decisions | None = None
+    ) -> Minimum:
         def solve(solver: Solver) -> Minimum:
-            problem = self.constraints.with_cost(cost(self.day, self.has_pool))
-            solution = solver.solve(problem, exclusive=self.homes.one_way)
+            problem = narrowed = self.constraints.with_cost(cost(self.day, self.has_pool))
+            if directions is not None:
+                narrowed = problems.directed_as(problem, directions, self.homes.lossy[:, None])
+            solution = solver.solve(narrowed, exclusive=self.homes.one_way)
             decisions = problems.decisions_of(self.homes, solution)
             return Minimum(decisions, solution.cost, solver.nash_gap(problem, solution))
 

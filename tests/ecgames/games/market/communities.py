@@ -120,6 +120,7 @@ class Paper:
         dt, prices, shape = day.duration_h, day.prices, (len(members), len(day.duration_h))
         plus, minus, bought, sold, charge, discharge = (cp.Variable(shape, nonneg=True) for _ in range(6))
         peak = cp.Variable(len(members))
+        self.charge, self.discharge = charge, discharge
         self.net, self.dt, self.alpha = plus - minus, dt, prices.upstream_per_kw2h / dt
         self.rules = [bought <= plus * pool, sold <= minus * pool, bought.sum(axis=0) == sold.sum(axis=0)]
         for row, member in enumerate(members):
@@ -155,6 +156,13 @@ class Paper:
         problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9)
         assert problem.status == cp.OPTIMAL
         return problem.value
+
+    def least_one_way(self, linear_cost):
+        """The exact least for batteries that never charge and discharge at once."""
+        charges = cp.Variable(self.charge.shape, boolean=True)
+        one_way = [self.charge <= 100 * charges, self.discharge <= 100 * (1 - charges)]
+        problem = cp.Problem(cp.Minimize(linear_cost), [*self.rules, *one_way])
+        return problem.solve(solver=cp.HIGHS, mip_rel_gap=1e-9)
 
     def optimum(self):
         return self.least(self.own + self.upstream)

@@ -159,9 +159,9 @@ def test_a_full_lossy_battery_does_not_burn_energy_at_a_negative_price(solver):
     result = play(*community(homes, tariff), game(solver=solver))
     assert result.schedule.charge_kwh[0] == approx(hours())
     assert result.bill[0] == approx([-0.1])
-    # The gap does not rule out charging 4 kWh while discharging 2, which would earn 0.2.
-    assert result.daily["nash_gap"] == approx([0.2])
-    assert result.status == ["approximate"]
+    # Charging 4 kWh while discharging 2 would earn 0.2, but a full battery has no room to start.
+    assert [result.daily["nash_gap"][0], gains(result)[0]] == approx([0, 0])
+    assert result.status == ["equilibrium"]
 
 
 def test_the_net_key_counts_only_what_a_lossy_battery_can_really_absorb():
@@ -219,3 +219,10 @@ def test_bare_communities(homes, tariff, bills, billing, solver):
     assert result.status == ["equilibrium"]
     assert result.bill[:, 0] == approx(bills)
     assert np.isnan(result.daily["par_minus"][0]) == all("pv" not in home for home in homes.values())
+
+
+def test_a_huge_lossy_battery_without_a_load_stays_idle():
+    battery = {"capacity_kwh": 9000, "initial_soc": 0, "charge_efficiency": 0.88}
+    result = play(*community({"a": {"demand": hours(), "battery": battery}}, NOON_TARIFF))
+    assert result.status == ["equilibrium"]
+    assert not result.schedule.charge_kwh.any()

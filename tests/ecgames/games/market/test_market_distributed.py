@@ -39,14 +39,14 @@ def test_a_run_cut_short_is_sound_but_claims_no_equilibrium(lossy):
     assert result.status == ["approximate"]
     assert "raise game.max_iterations" in result.notes[0]
     assert result.daily["iterations"] == 3
-    assert 1e-3 < gains(result).max() <= result.daily["nash_gap"][0] + 1e-6
+    assert 1e-4 < gains(result).max() <= result.daily["nash_gap"][0] + 1e-6
 
 
 def test_lossy_batteries_end_up_running_one_way():
     study, inputs = random_community(0, count=3, lossy=True, negative=True)
     result = play(study, inputs, game(billing="continuous", solver="distributed"))
     assert result.residuals[0][-1] <= distributed.TOLERANCE
-    assert 1e-3 < gains(result).max() <= result.daily["nash_gap"][0] + 1e-6  # it also checks the states
+    assert 1e-4 < gains(result).max() <= result.daily["nash_gap"][0] + 1e-6  # it also checks the states
 
 
 def test_it_stops_when_only_plans_of_all_but_equal_cost_are_left():

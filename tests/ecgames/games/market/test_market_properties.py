@@ -75,6 +75,30 @@ def test_net_keys_and_the_baseline_are_each_members_own_optima(seed):
     assert result.daily["cost"] == pytest.approx(result.daily["baseline_cost"])
 
 
+@pytest.mark.parametrize("seed", [0, 3, 8])
+def test_net_keys_with_lossy_batteries_are_the_mixed_integer_optima(seed):
+    result = play(*random_community(seed, count=2, lossy=True), game(control="individual"))
+    homes = [Paper(result, members=[member]) for member in range(2)]
+    least_kwh = np.array([home.least_one_way(cp.sum(cp.abs(home.net))) for home in homes])
+    assert result.member["billing_key"][:, 0] == pytest.approx(least_kwh / least_kwh.sum(), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_the_gap_bounds_the_mixed_integer_gain_of_a_lossy_battery(seed):
+    study, inputs = random_community(seed, count=1, lossy=True, negative=True)
+    result = play(study, inputs, {"tariff.upstream_per_kw2h": 0})
+    home = Paper(result)
+    gain = result.daily["cost"][0] - home.least_one_way(home.own)
+    assert -1e-6 <= gain <= gains(result)[0] + 1e-6 <= result.daily["nash_gap"][0] + 2e-6
+
+
+@pytest.mark.parametrize("seed", [46, 60])
+def test_no_plan_is_cheaper_than_the_optimum_where_directions_are_fixed(seed):
+    study, inputs = random_community(seed, 2, lossy=True, negative=True)
+    daily = play(study, inputs, game(billing="continuous") | {"tariff.upstream_per_kw2h": 0.0005}).daily
+    assert daily["optimal_cost"][0] <= min(daily["cost"][0], daily["baseline_cost"][0]) + 1e-6
+
+
 @pytest.mark.parametrize("seed", range(10, 22))
 def test_the_gap_bounds_every_gain_with_losses_and_wrong_forecasts(seed):
     study, inputs = random_community(seed, count=3, lossy=True, negative=seed % 4 == 0)
