@@ -32,7 +32,7 @@ from ecgames.study.document import read_document
 from ecgames.study.sweep import make_sweep
 from tasks.catalogue import make_catalogue
 from tasks.prepare import prepare
-from tests.support import SHARED, make_inputs, set_up
+from tests.support import SHARED, make_inputs, set_up, store_study
 
 MEASURED = SHARED / "studies" / "market_year" / "study.yaml"
 DAYS = range(20, 365, 60)
@@ -168,8 +168,19 @@ def _mean_ms(seconds: list[float]) -> float:
     return 1e3 * float(np.mean(seconds))
 
 
+def _stored_day_ms(billing: str) -> float:
+    """A year from its files into a new warehouse, per day. A first day has loaded the compiled code."""
+    study = MEASURED if MEASURED.is_file() else "sadoine_billings"
+    overrides = {"sweep": None, "game.design": "pool", "game.billing": billing, "period.start": "2023-01-01"}
+    for end in ("2023-01-01", "2023-12-31"):
+        with TemporaryDirectory() as out:
+            seconds, summary = _timed(partial(store_study, study, out, overrides | {"period.end": end}), 1)
+    assert summary.days_by_status == {"equilibrium": 365}
+    return 1e3 * seconds / 365
+
+
 def _one_day() -> list[Row]:
-    setting, continuous = _setting(), _setting(billing="continuous")
+    setting = _setting()
     days = _days(setting)
     model = _Parametrised(problems.Homes.of(setting.community, days[0]), days[0])
     seconds = []
@@ -178,20 +189,19 @@ def _one_day() -> list[Row]:
         product_s, cost = _timed(partial(_product, build), 5)
         peers = _timed(partial(model.solve, day), 2), _piqp(build())
         np.testing.assert_allclose([peer[1] for peer in peers], cost, rtol=1e-6)
-        whole = [_timed(partial(_play, one, day))[0] for one in (setting, continuous)]
-        seconds.append([product_s, peers[0][0], peers[1][0], model.clarabel_alone_s(), *whole])
-    own, by_cvxpy, by_piqp, by_clarabel, net_day, continuous_day = 1e3 * np.mean(seconds, axis=0)
+        seconds.append([product_s, peers[0][0], peers[1][0], model.clarabel_alone_s()])
+    own, by_cvxpy, by_piqp, by_clarabel = 1e3 * np.mean(seconds, axis=0)
     work = "One `market` solve, 55 members x 24 steps"
     return [
         (work, "10x faster than a reused cvxpy model on Clarabel", _against(own, by_cvxpy)),
         (work, "4x faster than PIQP called directly", _against(own, by_piqp)),
         *(
             (
-                f"A whole `{billing}` day: baseline, keys, gap, bills and checks",
+                f"A whole `{billing}` day: baseline, keys, gap, bills, checks and storing",
                 "3x faster than Clarabel's one solve",
-                _against(day_ms, by_clarabel),
+                _against(_stored_day_ms(billing), by_clarabel),
             )
-            for billing, day_ms in (("net", net_day), ("continuous", continuous_day))
+            for billing in ("net", "continuous")
         ),
     ]
 
