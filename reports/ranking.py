@@ -139,6 +139,7 @@ def _extremes(study: Study, with_cost: bool) -> list[str]:
     if max(demands_kwh) > (1 + _SAME_DEMAND) * min(demands_kwh):
         return ["They serve different demand, so their totals are not compared."]
     sentences = []
+    earlier: list[list[Scenario]] = []
     for name, noun in (("cost", "cost"), ("peak_kw", "peak"))[not with_cost :]:
         means = mean_of(name)
         least = min(means)
@@ -146,6 +147,10 @@ def _extremes(study: Study, with_cost: bool) -> list[str]:
         if len(lowest) == len(means):
             continue
         amount = study.money(least) if name == "cost" else f"{words.number(least)} kW"
+        if lowest == earlier:
+            sentences.append(f"So is the lowest {noun}, {amount}.")
+            continue
+        earlier = lowest
         if study.has_seeds:
             where = f"as a mean over the seeds, is with {study.settings(lowest[0][0], study.varied_but_seed)}"
             where += f" (and {len(lowest) - 1:,} more)" * (len(lowest) > 1)

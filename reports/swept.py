@@ -56,6 +56,13 @@ def _is_bare(own: dict[str, Any], everyone: Sequence[dict[str, Any]]) -> bool:
     return all(map(words.is_number, own.values())) and any(own.items() < other.items() for other in everyone)
 
 
+def _length(value: Any, values: Sequence[Any]) -> str:
+    """Cut short, a list of several sections would read as its first alone."""
+    if not isinstance(value, list) or len(value) < 2 or not isinstance(value[0], dict):
+        return ""
+    return f"list of {len(value)}, " * any(isinstance(one, list) and len(one) != len(value) for one in values)
+
+
 def _descriptions(values: Sequence[Any]) -> list[str]:
     if not any(isinstance(value, dict | list) for value in values):
         return [words.written(value) for value in values]
@@ -76,7 +83,8 @@ def _descriptions(values: Sequence[Any]) -> list[str]:
         found = [", ".join(part(path, leaf, brief) for path, leaf in one.items()) for one in own]
         if len(set(found)) == len(found):
             return [
-                text + ", rest default" * _is_bare(one, own) for text, one in zip(found, own, strict=True)
+                _length(value, values) + text + ", rest default" * _is_bare(one, own)
+                for value, text, one in zip(values, found, own, strict=True)
             ]
     return [words.written(value) for value in values]
 

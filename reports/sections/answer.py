@@ -148,7 +148,9 @@ def _unused_pv(asker: Asker, study: Study) -> str:
         from annual_kpis where scenario_id = $id""",
         id=study.featured.id,
     ).rows
-    return "It uses none of the PV, so the saving includes the worth of that energy." * bool(row["unused"])
+    return "The baseline uses none of the PV, so the saving includes that energy's worth." * bool(
+        row["unused"]
+    )
 
 
 def section(asker: Asker, study: Study, statuses: Result, shares: Result) -> Draft:

@@ -60,7 +60,7 @@ def _without_twins(asker: Asker, study: Study) -> Draft:
         text = (
             f"Summed over members and intervals, the forecasts{where} were off by "
             f"{words.number(errors['demand'])} kWh of demand and {words.number(errors['pv'])} kWh of PV. "
-            "What that cost is not known, as the same scenario with a perfect forecast has too few "
+            "The cost of these errors is not known: the same scenario with a perfect forecast has too few "
             "results or none. To get them, add {model: perfect} to a sweep of forecast."
         )
     else:

@@ -320,14 +320,14 @@ def _own_columns(topics: _Topics, scenario: Scenario) -> Draft:
 
     shown = [
         Shown("name", "Figure", cell=described(lambda one: one.meaning)),
-        Shown("name", "Column"),
+        Shown("value", "Value", "1", value),
+        Shown("name", "Unit", cell=described(lambda one: unit_name(one.unit, topics.study.currency))),
         Shown(
             "name",
             "Taken as",
             cell=described(lambda one: f"{_WORDS[_aggregate(one)]} over {_ROWS[one.level]}"),
         ),
-        Shown("value", "Value", "1", value),
-        Shown("name", "Unit", cell=described(lambda one: unit_name(one.unit, topics.study.currency))),
+        Shown("name", "Column"),
     ]
     return [table(f"All figures of the {scenario.game} game{topics.study.of(scenario)}", found, shown)]
 

@@ -66,11 +66,8 @@ def who_loses(study: Study, shares: Result) -> str:
         return f"{text} In the {rest}, nobody would."
     if count == len(others):
         return f"{text} In {'each of ' * (count > 1)}the {rest}, at least one member would."
-    spared = [str(row["scenario"]) for row in others if not row["losers"]]
-    return (
-        f"{text} In {count:,} of the {rest}, at least one member would. Nobody would in "
-        f"scenario{'s' * (len(spared) > 1)} {words.listed(spared)}."
-    )
+    numbers = words.listed([str(row["scenario"]) for row in others if row["losers"]])
+    return f"{text} In {count:,} of the {rest} (no. {numbers}), at least one member would."
 
 
 def _figure(study: Study, bills: Result) -> Figure:

@@ -155,7 +155,7 @@ def test_money_outside_the_bills_is_named_in_the_opening(tmp_path):
     ticket = {"per_day": 4, "subsidy": 0.25}
     text = opening(varied("opt_in", tmp_path, {"sweep": None, "game.ticket": ticket}), "opt_in")
     assert "The operator bears 3.00 EUR that is in no bill." in text  # a quarter of 4, on three days
-    assert "It uses none of the PV" in text
+    assert "The baseline uses none of the PV" in text
 
 
 def test_plans_without_a_gap_are_not_called_equilibria(read):
@@ -198,6 +198,7 @@ def test_an_unknown_column_appears_by_its_meaning(edited, monkeypatch):
         (['{"a": 1}', '{"a": 1, "b": 2}', '{"a": 3}'], ["a 1, rest default", "a 1, b 2", "a 3"]),
         (['{"a": "x"}', '{"b": "x"}'], ["a x", "b x"]),
         (['{"a": 1}', "null", "{}"], ["a 1", "none", "{}"]),
+        (['[{"a": "x"}, {"a": "y"}]', '[{"a": "z"}]'], ["list of 2, x, y", "z"]),
         (["[0.1, 0.2]", "[0.2, 0.1]"], ["[0.1, 0.2]", "[0.2, 0.1]"]),
         ([f'"{"x" * 50}"', '"y"'], ["x" * 23 + "… [A]", "y"]),
     ],
