@@ -1,7 +1,7 @@
 """Which scenario does best, said no more strongly than the study allows."""
 
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 from reports import words
 from reports.study import SAME_SHARE, Scenario, Study, grouped, pooled_share
@@ -143,11 +143,13 @@ def _extremes(study: Study, with_cost: bool) -> list[str]:
     for name, noun in (("cost", "cost"), ("peak_kw", "peak"))[not with_cost :]:
         means = mean_of(name)
         least = min(means)
-        lowest = [variant for variant, mean in zip(variants, means, strict=True) if _close(mean, least)]
+        # Those that print the same are a tie: less than that may be the solvers' tolerance.
+        shown: Callable[[float], str] = study.money if name == "cost" else lambda kw: f"{words.number(kw)} kW"
+        amount = shown(least)
+        lowest = [variant for variant, mean in zip(variants, means, strict=True) if shown(mean) == amount]
         if len(lowest) == len(means):
             continue
-        amount = study.money(least) if name == "cost" else f"{words.number(least)} kW"
-        if lowest == earlier:
+        if lowest == earlier and not study.has_seeds:
             sentences.append(f"So is the lowest {noun}, {amount}.")
             continue
         earlier = lowest

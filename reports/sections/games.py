@@ -40,8 +40,12 @@ _SWEPT_FIGURES = (
         "1 - sum(d.peak_kw) / nullif(sum(d.baseline_peak_kw), 0)",
     ),
     ("operator_cost", Shown("operator", "Left to the operator per day", "money"), "mean(d.operator_cost)"),
-    *(
-        ("soc_broken_share", Shown(name, f"{label}: broken", "%"), f"mean(d.{name}_broken_share)")
+    *(  # over all seeds: on a single day the share is 0 or 1, and its median says nothing
+        (
+            "soc_broken_share",
+            Shown(name, f"{label}: broken", "%"),
+            f"mean(mean(d.{name}_broken_share)) over (partition by {WITHOUT_SEED})",
+        )
         for name, label in CHANCES.items()
     ),
     ("iterations", Shown("iterations", "Median iterations", "count"), "median(d.iterations)"),
@@ -144,7 +148,7 @@ def _against_keys(topics: _Topics) -> Draft:
     rows = topics.asker.ask(f"""
         select position + 1 as scenario, {", ".join(figures)}
         from scenarios join daily_kpis as d using (scenario_id)
-        where study = $study and cost is not null group by position""").rows
+        where study = $study and cost is not null group by position, parameters""").rows
     own = {row["scenario"]: row for row in rows}
 
     def moves(name: str) -> bool:
@@ -155,8 +159,10 @@ def _against_keys(topics: _Topics) -> Draft:
         return []
     drawn = study.with_figures({one.number: own[one.number] for one in study.compared})
     note = "Each scenario is taken over its own days with results." * (study.compared_in != "results")
+    if study.has_seeds and any(one.name in CHANCES for one in kpis):
+        note += " Broken shares, though, are those of all seeds together."
     return [
-        partial(sweep.against_key, drawn, place, kpis, "The game's figures", note)
+        partial(sweep.against_key, drawn, place, kpis, "The game's figures", note.strip())
         for place in study.varied_but_seed[: sweep.MOST_DRAWN_KEYS]
     ]
 
