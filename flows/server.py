@@ -22,7 +22,7 @@ _SERVER_SETTINGS = {
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     f"{_RECORDER}BATCH_SIZE": "500",
     f"{_RECORDER}READ_BATCH_SIZE": "500",
-    f"{_RECORDER}FLUSH_INTERVAL": "0.5",
+    f"{_RECORDER}FLUSH_INTERVAL": "1",  # whole seconds: a fraction becomes 0, and spins a core
 }
 
 
