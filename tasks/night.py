@@ -61,8 +61,8 @@ def plan_day(setting: Setting, day: date, known: tuple[date, Floats] | None) -> 
     *_, result = simulate(setting, days, known[1] if known else setting.initial_soc_kwh, Memo())
     if isinstance(result, Unplayed) and result.status == "skipped":
         forecast = result.days.forecast
-        unknown = np.isnan(forecast.demand_kwh + forecast.pv_kwh).any(axis=1)
-        names = [name for name, lacks in zip(setting.community.names, unknown, strict=True) if lacks]
+        unknown = np.flatnonzero(np.isnan(forecast.demand_kwh + forecast.pv_kwh).any(axis=1))
+        names = [setting.community.names[row] for row in unknown]
         names += ["the shared PV"] * bool(np.isnan(forecast.shared_pv_kwh).any())
         if not names:
             raise InputError(
