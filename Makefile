@@ -33,7 +33,8 @@ pins: .venv/.uv
 	@touch $@
 
 # Without bytecode, every start takes two to four times as long.
-INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint requirements.txt
+BYTECODE ?= --compile-bytecode
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python $(BYTECODE) --constraint requirements.txt
 
 .venv/.ready: .venv/.uv pyproject.toml requirements.txt
 	$(INSTALL) --editable .

@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from ecgames.collector import collect_less_often
 from ecgames.errors import InputError
 from flows import api
 from flows.arguments import parser
@@ -32,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         top.print_help()
         return _BAD_INPUT
     _quieten()
+    collect_less_often()
     with closing(Terminal()) as terminal:
         token = api.listener.set(terminal)
         try:

@@ -114,8 +114,10 @@ def _compare_days(
     with opener() as db:
         candidates = stored.stored_days(db, prepared.catalogue.study.name, keys)
     matches = [_match(setting, candidates.get(key)) for setting, key in zip(settings, keys, strict=True)]
-    with opener() as db:
-        states = stored.end_states(db, [resume[:2] for _, resume in matches if resume])
+    states = {}
+    if resumed := [resume[:2] for _, resume in matches if resume]:
+        with opener() as db:
+            states = stored.end_states(db, resumed)
     for (entry, key), setting, (batch_of_day, resume) in zip(scenarios, settings, matches, strict=True):
         start = Start(states[resume[:2]], resume[2]) if resume else Start()
         _note(work, entry, key, setting.period, batch_of_day, start, records)

@@ -1,8 +1,9 @@
 """Getting finished work into the warehouse: first safe on disk, then in brief transactions."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -123,31 +124,38 @@ class Ledger:
     def finish(self, complete_key: str | None) -> None:
         from warehouse import writer
 
-        self._flush(wait_s=None)
-        with self._shelf.writing() as db:
+        def publish(db: Connection, spans: list["Span"]) -> None:
             if not self._shows_at_once:
-                writer.publish(db, self._description, self._spans)
+                writer.publish(db, self._description, spans)
             writer.finish_run(db, self._run["run_id"], complete_key)
 
-    def _flush(self, wait_s: float | None) -> None:
+        self._flush(wait_s=None, last=publish)
+
+    def _flush(
+        self, wait_s: float | None, last: Callable[[Connection, list["Span"]], None] | None = None
+    ) -> None:
+        """Stores all that waits, in transactions of bounded size. `last` joins the final one."""
         from warehouse import writer
 
-        while self._waiting or not self._begun:
-            size, count = 0, 0
+        while self._waiting or not self._begun or last:
+            sizes = accumulate(size for _, size, _ in self._waiting)
+            taken = self._waiting[: 1 + sum(size < _FLUSH_BYTES for size in sizes)]
+            spans = [span for _, _, some in taken for span in some]
             with self._shelf.writing(wait_s) as db:
                 if not self._begun:
                     writer.begin_run(db, self._run)
                     if self._shows_at_once:
                         writer.publish(db, self._description, self._spans)
-                while count < len(self._waiting) and size < _FLUSH_BYTES:
-                    path, parcel_size, spans = self._waiting[count]
+                for path, _, _ in taken:
                     if not self._shelf.load(path, db):
                         raise WarehouseError(f"{path} was damaged on disk; run the same command again")
-                    if self._shows_at_once:
-                        writer.add_spans(db, self._shelf.study, spans)
-                    size, count = size + parcel_size, count + 1
+                if self._shows_at_once:
+                    writer.add_spans(db, self._shelf.study, spans)
+                if last and len(taken) == len(self._waiting):
+                    last(db, self._spans + spans)
+                    last = None
             self._begun = True
-            for path, _, spans in self._waiting[:count]:
-                self._spans += spans
+            self._spans += spans
+            for path, _, _ in taken:
                 path.unlink()
-            del self._waiting[:count]
+            del self._waiting[: len(taken)]

@@ -11,6 +11,7 @@ import traceback
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from ecgames.collector import collect_less_often
 from ecgames.errors import InputError
 
 if TYPE_CHECKING:
@@ -105,6 +106,7 @@ def _serve(parent: int) -> None:
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not mix with the answers
+    collect_less_often()
     from tasks.schedule import solve
 
     stages: Any = None

@@ -17,6 +17,7 @@ def uv(*arguments):
     subprocess.run([sys.executable, "-m", "uv", "--quiet", *map(str, arguments)], check=True)
 
 
+@pytest.mark.xdist_group("private")
 def test_the_wheel_runs_the_demo_from_a_folder_with_the_users_own_modules(tmp_path):
     uv("build", "--wheel", "--python", sys.executable, "--out-dir", tmp_path, ROOT)
     (wheel,) = tmp_path.glob("*.whl")

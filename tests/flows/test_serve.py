@@ -3,6 +3,8 @@ import urllib.request
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import pytest
+
 from tests import studies
 from tests.processes import (
     ECGAMES,
@@ -16,16 +18,17 @@ from tests.processes import (
 )
 
 
+@pytest.mark.xdist_group("private")
 def test_a_scheduled_night_really_fires(tmp_path, monkeypatch):
     today = datetime.now(ZoneInfo(studies.ZONE)).date()
     monkeypatch.setattr(studies, "FIRST_DAY", today - timedelta(days=4))
     studies.write_study(tmp_path, 4, forecast={"model": "persistence"})
     (tmp_path / "flows").mkdir()
     (tmp_path / "flows/__init__.py").write_text("raise SystemExit('the user has a flows/ of their own')")
-    port, every_20_s = free_port(), "* * * * * */20"
+    port, every_10_s = free_port(), "* * * * * */10"
     url = f"http://127.0.0.1:{port}"
     with started(
-        ECGAMES, "serve", "study.yaml", "--cron", every_20_s, "--port", port, "--no-report", cwd=tmp_path
+        ECGAMES, "serve", "study.yaml", "--cron", every_10_s, "--port", port, "--no-report", cwd=tmp_path
     ) as serve:
         assert url in serve.stdout.readline()
         completed = {"state": {"type": {"any_": ["COMPLETED"]}}, "deployment_id": {"is_null_": False}}

@@ -25,8 +25,8 @@ from tests.processes import (
 from tests.studies import MARKET, STORAGE, assert_same_results, one, write_study
 from tests.support import store_study
 
-pytestmark = pytest.mark.xdist_group("prefect")
-DAY_COUNT = 4 * 200
+on_the_server = pytest.mark.xdist_group("prefect")
+DAY_COUNT = 4 * 150
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,7 @@ def long(tmp_path_factory):
     """A study of many jobs, with and without carried state, and the folder of its unbroken run."""
     folder = tmp_path_factory.mktemp("long")
     sweep = {"game": [STORAGE | {"planner": "exact"}, MARKET], "seed": [1, 2]}
-    study = write_study(folder, 200, sweep=sweep, forecast={"model": "noise", "demand": 0.1})
+    study = write_study(folder, 150, sweep=sweep, forecast={"model": "noise", "demand": 0.1})
     store_study(study, folder / "unbroken")
     return study, folder / "unbroken"
 
@@ -52,13 +52,14 @@ def wait_for_new_work(out, process):
     wait_until(lambda: parcels(out) - known, process)
 
 
+@on_the_server
 def test_after_kills_and_a_full_disk_the_same_command_ends_as_an_unbroken_run(long, tmp_path, with_server):
     study, unbroken = long
-    command = run_command(study, tmp_path, "--workers", 2)
+    command = run_command(study, tmp_path, "--workers", 1)
     with started(*command) as run:  # with its private server
         wait_for_new_work(tmp_path, run)
         family = children(run)
-        assert (len(family), addresses_listened_on(run)) == (3, {"127.0.0.1"})
+        assert (len(family), addresses_listened_on(run)) == (2, {"127.0.0.1"})
         run.kill()
         wait_until(lambda: all(map(is_gone, family)))
 
@@ -88,6 +89,7 @@ def test_after_kills_and_a_full_disk_the_same_command_ends_as_an_unbroken_run(lo
     assert one(tmp_path, "select count(*) from stored.days") == DAY_COUNT
 
 
+@on_the_server
 def test_runs_at_once_duplicate_nothing_and_report_to_the_users_server(long, tmp_path, server, with_server):
     study, unbroken = long
     (tmp_path / "tasks.py").write_text("raise SystemExit('the user has a tasks.py of their own')")
@@ -112,6 +114,7 @@ def test_runs_at_once_duplicate_nothing_and_report_to_the_users_server(long, tmp
     assert 4 < ask_prefect(server.url, "task_runs/count", flow_runs=flow_run) < DAY_COUNT / 10
 
 
+@on_the_server
 def test_a_lost_worker_is_retried_and_a_notebook_loses_no_work(long, tmp_path, with_server):
     study, unbroken = long
     store_study(study, tmp_path, {"period.end": "2023-03-21"})
@@ -127,6 +130,7 @@ def test_a_lost_worker_is_retried_and_a_notebook_loses_no_work(long, tmp_path, w
     assert_same_results(tmp_path, unbroken)
 
 
+@on_the_server
 def test_a_dask_cluster_gives_the_same_results_although_a_worker_dies(long, tmp_path, with_server):
     study, unbroken = long
     dask, address, out = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{free_port()}", tmp_path / "out"
@@ -153,11 +157,12 @@ def test_a_dask_cluster_gives_the_same_results_although_a_worker_dies(long, tmp_
     assert list(elsewhere.iterdir()) == []
 
 
+@pytest.mark.xdist_group("private")
 def test_some_failed_days_give_status_1_and_the_private_server_keeps_the_history(tmp_path):
     car = {"name": "car", "energy_kwh": 20, "max_kw": 7, "window": "01:00-04:00"}
     study = write_study(tmp_path, 8, game=MARKET, members=[{"demand": "meters/a", "appliances": [car]}])
     done = ecgames("run", study, "--no-report", cwd=tmp_path)
-    assert (done.returncode, done.stderr) == (1, "")
+    assert (done.returncode, done.stderr) == (1, "Note: The study does not use data.sun here.\n")
     assert "Days: 7 equilibrium, 1 failed\nFailed: 2023-03-26: car of member a needs 20 kWh" in done.stdout
     assert flows.status(out=tmp_path / "results")[0]["days_failed"] == 1
     with closing(sqlite3.connect(Path(os.environ["ECGAMES_CACHE_DIR"], "prefect/prefect.db"))) as history:

@@ -6,9 +6,10 @@ from datetime import date
 import pytest
 
 import flows
+from ecgames.fingerprints import day_keys, settings_key
 from ecgames.games import settings_class
 from tests.studies import MARKET, STORAGE, assert_same_results, one, write_readings, write_study
-from tests.support import Heard, store_study
+from tests.support import Heard, load_study, store_study
 
 
 @pytest.fixture
@@ -83,9 +84,13 @@ def test_a_changed_setting_redoes_only_the_days_that_it_touches(tmp_path, rerun)
         {"period.start": "2023-03-22"},
     ],
 )
-def test_no_setting_is_left_out_of_the_keys(tmp_path, rerun, overrides):
-    first_run(tmp_path, day_count=4)
-    assert rerun(overrides)[0] > 0
+def test_no_setting_is_left_out_of_the_keys(tmp_path, overrides):
+    def last_days_keys(overrides):
+        ((_, setting),) = load_study(study, overrides)
+        return settings_key(setting), day_keys(setting.days(setting.period), 0)[-1]
+
+    study = write_study(tmp_path, 4)
+    assert last_days_keys(overrides) != last_days_keys({}) == last_days_keys({"currency": "CHF"})
 
 
 def test_a_new_model_version_redoes_everything(tmp_path, rerun, monkeypatch):
@@ -117,9 +122,8 @@ def test_a_first_run_shows_its_results_as_they_come(tmp_path, monkeypatch):
 
 def test_superseded_results_can_be_taken_up_again_until_they_are_pruned(tmp_path, rerun):
     first_run(tmp_path, game=MARKET)
-    assert rerun({"period.end": "2023-03-29"})[0] == 0
-    assert rerun()[0] == 0
-    rerun({"period.end": "2023-03-29"})
+    for overrides in ({"period.end": "2023-03-29"}, {}, {"period.end": "2023-03-29"}):
+        assert store_study(tmp_path / "study.yaml", tmp_path / "out", overrides).days_solved == 0
     assert flows.prune(out=tmp_path / "out") == 4
     assert one(tmp_path / "out", "select count(*) from stored.intervals") == 3 * (10 * 24 - 1)
     assert rerun()[0] == 4

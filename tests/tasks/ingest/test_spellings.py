@@ -282,7 +282,14 @@ def test_a_mark_for_no_value_is_a_gap(tmp_path, mark):
 
 @pytest.mark.parametrize(
     "content",
-    [b"", b"time,home\n", b"\x89PNG\0\0\0\1", b"PK\3\4cut", b"PAR1cut", gzip.compress(CLEAN.encode(), mtime=0)[:60]],
+    [
+        b"",
+        b"time,home\n",
+        b"\x89PNG\0\0\0\1",
+        b"PK\3\4cut",
+        b"PAR1cut",
+        gzip.compress(CLEAN.encode(), mtime=0)[:60],
+    ],
 )
 def test_what_is_no_table_is_refused(tmp_path, content):
     with pytest.raises(InputError, match=r"data\.csv"):
