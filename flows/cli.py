@@ -9,8 +9,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ecgames.collector import collect_less_often
 from ecgames.errors import InputError
+from ecgames.memory import tune_process
 from flows import api
 from flows.arguments import parser
 from flows.terminal import Terminal, count, printable, short_path, show, show_summary, show_table
@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         top.print_help()
         return _BAD_INPUT
     _quieten()
-    collect_less_often()
+    tune_process()
     with closing(Terminal()) as terminal:
         token = api.listener.set(terminal)
         try:

@@ -30,7 +30,7 @@ def _local(run: StudyRun) -> Iterator[tuple[TaskRunner[Any], Solver, int]]:
     runner: TaskRunner[Any]
     # One task more than workers, so that none waits while Prefect records a task.
     with ThreadPoolTaskRunner(max_workers=count + isinstance(solver, WorkerPool)) as runner, closing(solver):
-        yield runner, solver, 2 * count + 1
+        yield runner, solver, count + 2
 
 
 @contextmanager

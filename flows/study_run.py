@@ -142,8 +142,11 @@ class StudyRun:
         )
 
     def keep(self, solved: "Solved") -> None:
+        from tasks.boundary import check_results
+        from tasks.parcels import unpack
         from warehouse.writer import Span
 
+        check_results(unpack(solved.parcel) or {})
         entries = self.catalogue.entries
         spans = [
             Span(entries[one.position].scenario_id, one.batch_id, one.first_day, one.last_day)

@@ -10,6 +10,7 @@ from tasks.schedule import Batch, Piece
 _SHARING_SCENARIOS = 12
 _JOBS_PER_WORKER = 8
 _JOB_S = (0.5, 5.0)  # shortest and longest
+_STORED_SHARE = 0.4  # of VALUES_AT_ONCE, since stored values are copied on their way to the warehouse
 _VALUES_PER_DAILY_ROW = 6  # a row of daily KPIs is about as heavy as this many intervals of a member
 
 
@@ -40,7 +41,7 @@ class Backlog:
     def take(self) -> list[Piece]:
         """The next job's pieces; none if all that is left must wait."""
         pieces: list[Piece] = []
-        work_s, stored_values = self._job_s, VALUES_AT_ONCE
+        work_s, stored_values = self._job_s, VALUES_AT_ONCE * _STORED_SHARE
         while self._ready:
             strand = self._ready[0]
             piece, wanted = strand.piece, strand.piece.stop - strand.piece.first

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from filelock import FileLock, Timeout
 
+from ecgames.memory import give_back_freed
 from warehouse.connection import Connection, Tell, warehouse_path
 from warehouse.errors import WarehouseBusyError, WarehouseError
 from warehouse.files import file_stem, write_whole
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
     from warehouse.writer import Description, Span
 
 _FLUSH_EVERY_S = 5.0
-_FLUSH_BYTES = 24_000_000
+_FRUGAL = "set threads = 1"  # the workers have the cores, and each thread would keep buffers of its own
+_FLUSH_BYTES = 8_000_000
 
 
 class Shelf:
@@ -53,7 +55,10 @@ class Shelf:
         from warehouse.migrations import writing
 
         with writing(self.path, self.wait_s if wait_s is None else wait_s, self.tell) as db:
+            db.execute(_FRUGAL)
+            give_back_freed()
             yield db
+        give_back_freed()
 
     def parcels(self) -> list[Path]:
         return sorted(self.folder.glob("*.parcel"))

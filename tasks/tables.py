@@ -1,4 +1,4 @@
-"""Played days as the warehouse's tables, checked against their contracts."""
+"""Played days as the warehouse's tables."""
 
 import json
 from collections import defaultdict
@@ -6,24 +6,19 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 
 from ecgames.arrays import Floats
 from ecgames.community import Community
 from ecgames.days import Days, Profiles
-from ecgames.fields import columns
 from ecgames.fingerprints import Keys
 from ecgames.games.base import with_shared_row
 from ecgames.outcome import FLOWS
 from ecgames.setting import Setting
 from ecgames.simulation import Played, Unplayed
 from ecgames.timeline import Timeline
-from tasks import contracts
-from warehouse.schema import RESULT_TABLES
 
 Chunk = dict[str, Any]  # columns of equal length; a str or int stands for a whole column
-_CONTRACTS = {"days": ["DAILY_KPIS"], "member_days": ["MEMBER_DAYS"], "intervals": ["SCHEDULES", "FORECASTS"]}
 
 
 def _dates(timeline: Timeline) -> Any:
@@ -107,35 +102,7 @@ class Tables:
 
     def finish(self) -> dict[str, pa.Table]:
         tables = {name: to_table(self._chunks.pop(name)) for name in list(self._chunks)}
-        for name in RESULT_TABLES.keys() & tables.keys():
-            _check(name, tables[name])
         return tables | {"batches": pa.Table.from_pylist(self._batches)}
-
-
-def _check(name: str, table: pa.Table) -> None:
-    frame = pl.DataFrame(table).drop("day_key", "end_soc_kwh", strict=False)
-    registered = columns(RESULT_TABLES[name])
-    frame = frame.with_columns(
-        *(
-            pl.col(one.name).cast(pl.Int32)
-            for one in registered
-            if one.sql_type == "INTEGER" and one.name in frame
-        ),
-        *(
-            pl.lit(None, pl.Float64).alias(one.name)
-            for one in registered
-            if one.sql_type == "DOUBLE" and one.name not in frame
-        ),
-        scenario_id=pl.lit(""),
-    ).drop("batch_id")
-    for contract in _CONTRACTS[name]:
-        schema = getattr(contracts, contract)
-        own = [
-            column
-            for column in schema.columns
-            if column in frame and (column in table.column_names or schema.columns[column].required)
-        ]
-        contracts.check_frame(schema, frame.select(own), f"the results ({name})", unique=False)
 
 
 def _members(setting: Setting) -> Chunk:

@@ -9,10 +9,11 @@ import threading
 import time
 import traceback
 from contextlib import suppress
+from importlib.abc import MetaPathFinder
 from typing import TYPE_CHECKING, Any
 
-from ecgames.collector import collect_less_often
 from ecgames.errors import InputError
+from ecgames.memory import tune_process
 
 if TYPE_CHECKING:
     from tasks.schedule import Job, Solved
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS")
 # Keeps freed arrays for the next scenario: mapping their pages afresh costs as much as a storage year.
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 class WorkerLostError(Exception):
@@ -95,6 +96,14 @@ class WorkerPool(Solver):
                     pipe and pipe.close()
 
 
+class _WithoutPandas(MetaPathFinder):
+    """pyarrow loads pandas wherever it finds it, which costs a worker memory and time for nothing."""
+
+    def find_spec(self, fullname: str, path: object = None, target: object = None) -> None:
+        if fullname == "pandas":
+            raise ModuleNotFoundError("workers do without pandas", name=fullname)
+
+
 def _end_with(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
@@ -106,7 +115,8 @@ def _serve(parent: int) -> None:
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not mix with the answers
-    collect_less_often()
+    tune_process()
+    sys.meta_path.insert(0, _WithoutPandas())
     from tasks.schedule import solve
 
     stages: Any = None

@@ -2,10 +2,10 @@ import os
 
 import pytest
 
-from ecgames.collector import collect_less_often
+from ecgames.memory import tune_process
 from flows.server import prefect_server
 
-collect_less_often()
+tune_process()
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # the test workers fill the cores already
     os.environ.setdefault(name, "1")
 

@@ -101,7 +101,7 @@ def test_a_new_model_version_redoes_everything(tmp_path, rerun, monkeypatch):
 
 
 def test_old_results_stay_in_the_views_until_their_replacements_are_complete(tmp_path, rerun, monkeypatch):
-    monkeypatch.setattr("tasks.backlog.VALUES_AT_ONCE", 400)
+    monkeypatch.setattr("tasks.backlog.VALUES_AT_ONCE", 1000)
     first_run(tmp_path)
     out, study, change = tmp_path / "out", tmp_path / "study.yaml", {"game.linear_per_kwh": 0.3}
     store_study(study, tmp_path / "before")
@@ -115,7 +115,7 @@ def test_old_results_stay_in_the_views_until_their_replacements_are_complete(tmp
 
 
 def test_a_first_run_shows_its_results_as_they_come(tmp_path, monkeypatch):
-    monkeypatch.setattr("tasks.backlog.VALUES_AT_ONCE", 400)
+    monkeypatch.setattr("tasks.backlog.VALUES_AT_ONCE", 1000)
     store_study(write_study(tmp_path), tmp_path / "out", jobs=1)
     assert one(tmp_path / "out", "select count(*) from daily_kpis") == 5
 

@@ -1,0 +1,18 @@
+"""How the processes that are ours alone use memory."""
+
+import ctypes
+import gc
+import os
+import sys
+
+
+def tune_process() -> None:
+    """Call it before the heavy imports."""
+    gc.set_threshold(50_000, 20, 20)  # imports and compilation make millions of objects that stay
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own pool keeps what numpy could reuse
+
+
+def give_back_freed() -> None:
+    """glibc keeps freed memory for each thread that once used it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
