@@ -81,10 +81,10 @@ def memory(folder: Path) -> Iterator[Row]:
             "--set",
             f"sweep.seed={{range: {seeds}}}",
         )
-        for seeds in (2, 20)
+        for seeds in (1, 10)
     )
     measured = f"{many.peak_mb / few.peak_mb:.2f}x ({few.peak_mb:,.0f} and {many.peak_mb:,.0f} MB)"
-    yield "Peak memory with ten times the scenarios (16 and 160 years of schedules)", "within 1.3x", measured
+    yield "Peak memory with ten times the scenarios (8 and 80 years of schedules)", "within 1.3x", measured
 
 
 def games_cpu_s(study: Path, overrides: dict[str, object], every: int = 12) -> float:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -62,11 +63,18 @@ def _batteries(battery: Battery | None, key: str, study: Study, names: Sequence[
     kind = "shared.battery" if key == "shared" else "battery"
     if battery is None or kind not in study.game.uses:
         battery = _NO_BATTERY
-    ignored = study.game.ignored
+    ignored = frozenset(dotted.removeprefix(f"{kind}.") for dotted in study.game.ignored)
+    return _drawn_batteries(battery, ignored, key, study.seed, tuple(names))
+
+
+@lru_cache(maxsize=16)  # neighbours in a sweep mostly have the same batteries
+def _drawn_batteries(
+    battery: Battery, ignored: frozenset[str], key: str, seed: int, names: tuple[str, ...]
+) -> Floats:
     drawn = {
         name: draw(
-            getattr(_NO_BATTERY, name) if f"{kind}.{name}" in ignored else value,
-            study.seed,
+            getattr(_NO_BATTERY, name) if name in ignored else value,
+            seed,
             f"battery.{name}",
             names,
             highest=np.inf if name.endswith(("_kwh", "_kw")) else 1,

@@ -11,7 +11,7 @@ _SHARING_SCENARIOS = 12
 _JOBS_PER_WORKER = 8
 _JOB_S = (0.5, 5.0)  # shortest and longest
 _STORED_SHARE = 0.4  # of VALUES_AT_ONCE, since stored values are copied on their way to the warehouse
-_VALUES_PER_DAILY_ROW = 6  # a row of daily KPIs is about as heavy as this many intervals of a member
+_VALUES_PER_DAILY_ROW = 3  # a row of daily KPIs is about as heavy as this many intervals of a member
 
 
 @dataclass(frozen=True, slots=True)
