@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _FLUSH_EVERY_S = 5.0
 _FRUGAL = "set threads = 1"  # the workers have the cores, and each thread would keep buffers of its own
-_FLUSH_BYTES = 8_000_000
+_FLUSH_BYTES = 5_000_000
 
 
 class Shelf:

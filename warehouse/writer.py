@@ -84,11 +84,12 @@ def publish(db: Connection, description: Description, spans: list[Span]) -> None
 
 
 def finish_run(db: Connection, run_id: str, complete_key: str | None) -> None:
-    ((wanted, shown),) = db.execute(
-        "select day_count, (select count(*) from daily_kpis join scenarios using (scenario_id) "
-        "where scenarios.study = runs.study) from stored.runs where run_id = ?",
-        [run_id],
+    # Two queries, because as a correlated one DuckDB would hold every day in memory.
+    ((study, wanted),) = db.execute(
+        "select study, day_count from stored.runs where run_id = ?", [run_id]
     ).fetchall()
+    days = "select count(*) from daily_kpis join scenarios using (scenario_id) where study = ?"
+    ((shown,),) = db.execute(days, [study]).fetchall()
     if shown != wanted:
         raise WarehouseError(
             f"the warehouse would show {shown:,} of the study's {wanted:,} days; use a new --out"
