@@ -23,7 +23,6 @@ _USES = ("demand_kwh", "flexible_kwh", "charge_kwh", "export_kwh", "local_out_kw
 _SUPPLIES = ("pv_kwh", "discharge_kwh", "import_kwh", "local_in_kwh")
 _FORECASTS = ("demand_forecast_kwh", "pv_forecast_kwh", "demand_error_kwh", "pv_error_kwh")
 _KPIS = ("status", "nash_gap", "cost", "baseline_cost", "optimal_cost", "par", "demand_par", "peak_kw")
-_DAY_KEY = ("scenario_id", "day")
 _INTERVAL_KEY = ("scenario_id", "member", "interval_start")
 
 # Tools differ in time zone, time unit and integer width, so a column is held to a family of types.
